@@ -1,0 +1,1 @@
+"""Cheapest epidemic intervention schedules, with proof that the limits hold."""

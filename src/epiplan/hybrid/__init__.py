@@ -1,0 +1,1 @@
+"""The general metric hybrid planning problem: expressions, problems, plans and outcomes."""

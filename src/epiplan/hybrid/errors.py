@@ -1,0 +1,34 @@
+"""The errors that users see."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class InputError(ValueError):
+    """Bad input. Reads as `file: place: what is wrong and how to mend it`."""
+
+    def __init__(self, message: str, place: str = "", file: str = "") -> None:
+        super().__init__(message, place, file)
+        self.message, self.place, self.file = message, place, file
+
+    def __str__(self) -> str:
+        return ": ".join(part for part in (self.file, self.place, self.message) if part)
+
+    def within(self, *, place: str = "", file: str = "") -> "InputError":
+        """The same error, with the place and the file filled in where they were unknown."""
+        return InputError(self.message, self.place or place, self.file or file)
+
+
+class SolverError(RuntimeError):
+    """An engine broke down, so nothing is known about the problem."""
+
+
+def suggestion(name: str, known: Iterable[str]) -> str:
+    """A sentence offering the nearest known name, or else listing them."""
+    names = list(known)
+    lowered = {candidate.lower(): candidate for candidate in names}
+    if close := get_close_matches(name.lower(), lowered, n=1):
+        return f'Did you mean "{lowered[close[0]]}"?'
+    if not names:
+        return "None is defined."
+    return f"Choose from: {', '.join(names[:16])}{', ...' if len(names) > 16 else '.'}"

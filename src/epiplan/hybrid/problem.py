@@ -1,0 +1,185 @@
+"""The metric hybrid planning problem of Gestetner and Say, with rules on discrete actions."""
+
+from __future__ import annotations
+
+import math
+from bisect import bisect_right
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from fractions import Fraction
+from typing import Literal
+
+from epiplan.hybrid.conditions import Constraint
+from epiplan.hybrid.expression import ZERO, Expr, Operand, substitute, substitute_all
+from epiplan.hybrid.plan import Step
+
+# No user's name can hold "@", so these never clash with one.
+TIME = "@t"
+DURATION = "@dt"
+
+
+def at_start(state: str) -> str:
+    """The symbol for a state's value when the current step began."""
+    return f"{state}@start"
+
+
+def previous(action: str) -> str:
+    """The symbol for an action's value in the step before."""
+    return f"{action}@previous"
+
+
+@dataclass(frozen=True)
+class Variable:
+    """The bounds of a state with an ODE hold at every instant; all others hold at step boundaries."""
+
+    name: str
+    kind: Literal["real", "integer", "boolean"] = "real"
+    lower: float = -math.inf
+    upper: float = math.inf
+
+    @property
+    def bounds(self) -> tuple[float, float]:
+        if self.kind == "boolean":
+            return max(self.lower, 0), min(self.upper, 1)
+        return self.lower, self.upper
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Fixed steps between `times`. With `earliest`, stop at the first boundary where the goals can be met."""
+
+    times: tuple[Fraction, ...]
+    earliest: bool = False
+
+
+@dataclass(frozen=True)
+class FreeSteps:
+    """`count` steps of chosen length, adding up to `total` if given. No count means as few as will do."""
+
+    count: int | None
+    shortest: Fraction = Fraction(0)
+    longest: Fraction | None = None
+    total: Fraction | None = None
+
+
+@dataclass(frozen=True)
+class Rule:
+    """Limits on the periods in which a boolean action is on.
+
+    `min_duration` spares a period cut off by the plan's end, and one already running at time 0.
+    """
+
+    action: str
+    label: str
+    min_duration: Fraction = Fraction(0)
+    max_periods: int | None = None
+    max_total: Fraction | None = None
+
+
+@dataclass(frozen=True)
+class Signal:
+    """A known input that jumps at `times`. `values` has one entry more: the first holds until the first jump."""
+
+    times: tuple[Fraction, ...]
+    values: tuple[Fraction, ...]
+
+    def at(self, time: Fraction) -> Fraction:
+        return self.values[bisect_right(self.times, time)]
+
+
+@dataclass(frozen=True)
+class Lag:
+    """The value that an action had `delay` ago."""
+
+    action: str
+    delay: Fraction
+
+
+@dataclass(frozen=True)
+class Objective:
+    """Maximise the total reward, or minimise the largest of `terms` at the end or over all time."""
+
+    kind: Literal["reward", "final", "peak"] = "reward"
+    terms: tuple[Expr, ...] = ()
+
+
+@dataclass(frozen=True)
+class Problem:
+    """A planning problem. Parameters and globals may appear in every expression. Beyond them:
+
+    - `odes`, `temporal` and a peak see the current states, `TIME`, the actions, signals and lags,
+      `at_start` states, and `DURATION` as the time since the step began.
+    - `transitions` give a state after `DURATION`, from the states, `TIME` and actions at the step's
+      start. A discrete state keeps its value until the step ends. Where a state also has an ODE, the
+      ODE is the truth and the transition is its closed form.
+    - `instantaneous` and `reward` see the same, and `previous` actions.
+    - `goals` and a final objective see the states and `TIME` at the end, and the inputs last in force.
+
+    A comparison holds within `tolerance` times the largest of its sides and `tolerance_floor`.
+    """
+
+    states: tuple[Variable, ...]
+    actions: tuple[Variable, ...]
+    initial: Mapping[str, Expr]
+    timing: Grid | FreeSteps
+    odes: Mapping[str, Expr] = field(default_factory=dict)
+    transitions: Mapping[str, Expr] = field(default_factory=dict)
+    instantaneous: tuple[Constraint, ...] = ()
+    temporal: tuple[Constraint, ...] = ()
+    goals: tuple[Constraint, ...] = ()
+    reward: Expr = ZERO
+    objective: Objective = Objective()
+    min_reward: Fraction | None = None
+    rules: tuple[Rule, ...] = ()
+    auxiliaries: tuple[Variable, ...] = ()
+    globals: tuple[Variable, ...] = ()
+    parameters: Mapping[str, Fraction] = field(default_factory=dict)
+    signals: Mapping[str, Signal] = field(default_factory=dict)
+    lags: Mapping[str, Lag] = field(default_factory=dict)
+    resting: Mapping[str, Fraction] = field(default_factory=dict)
+    """The actions in force before time 0 and after the plan's end. Those not listed are 0."""
+    hold_until: Fraction = Fraction(0)
+    """The temporal constraints must go on holding until this time, under the resting actions."""
+    kept: tuple[Step, ...] = ()
+    """Opening steps that are already history: they count towards rules, but break nothing themselves."""
+    tolerance: float = 1e-6
+    tolerance_floor: float = 1.0
+
+    @property
+    def choices(self) -> tuple[Variable, ...]:
+        """All that a plan sets in each step."""
+        return self.actions + self.auxiliaries
+
+    @property
+    def rest(self) -> dict[str, Fraction]:
+        return {each.name: self.resting.get(each.name, Fraction(0)) for each in self.choices}
+
+    @property
+    def kept_until(self) -> Fraction:
+        return sum((step.duration for step in self.kept), Fraction(0))
+
+    @property
+    def earliest(self) -> bool:
+        return isinstance(self.timing, Grid) and self.timing.earliest
+
+    def substitute(self, values: Mapping[str, Operand]) -> Problem:
+        """The problem with symbols replaced in all of its expressions."""
+
+        def table(entries: Mapping[str, Expr]) -> dict[str, Expr]:
+            return dict(zip(entries, substitute_all(list(entries.values()), values), strict=True))
+
+        return replace(
+            self,
+            initial=table(self.initial),
+            odes=table(self.odes),
+            transitions=table(self.transitions),
+            instantaneous=tuple(each.substitute(values) for each in self.instantaneous),
+            temporal=tuple(each.substitute(values) for each in self.temporal),
+            goals=tuple(each.substitute(values) for each in self.goals),
+            reward=substitute(self.reward, values),
+            objective=Objective(self.objective.kind, tuple(substitute_all(self.objective.terms, values))),
+        )
+
+    def numeric(self) -> Problem:
+        """The problem with its parameters written in."""
+        return replace(self.substitute(self.parameters), parameters={}) if self.parameters else self

@@ -1,0 +1,133 @@
+"""Numerical replay of ODEs in floats, for many parameter sets at once. It draws and screens; it proves nothing.
+
+The integrator is Dormand and Prince's pair of orders 5 and 4. It is written out here because importing
+SciPy's would double the time of a small `plan` command, and the search's kernels need the tableau anyway.
+"""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from epiplan.hybrid.plan import Plan
+from epiplan.hybrid.problem import TIME, Problem
+from epiplan.hybrid.program import FLOATS, Array, Program, evaluate, rows
+from epiplan.hybrid.timeline import Stretch, Timeline
+
+NODES = np.array([0, 1 / 5, 3 / 10, 4 / 5, 8 / 9, 1, 1])
+WEIGHTS = np.array(
+    [
+        [0, 0, 0, 0, 0, 0, 0],
+        [1 / 5, 0, 0, 0, 0, 0, 0],
+        [3 / 40, 9 / 40, 0, 0, 0, 0, 0],
+        [44 / 45, -56 / 15, 32 / 9, 0, 0, 0, 0],
+        [19372 / 6561, -25360 / 2187, 64448 / 6561, -212 / 729, 0, 0, 0],
+        [9017 / 3168, -355 / 33, 46732 / 5247, 49 / 176, -5103 / 18656, 0, 0],
+        [35 / 384, 0, 500 / 1113, 125 / 192, -2187 / 6784, 11 / 84, 0],
+    ]
+)
+ERRORS = WEIGHTS[6] - [5179 / 57600, 0, 7571 / 16695, 393 / 640, -92097 / 339200, 187 / 2100, 1 / 40]
+_MAX_STEPS = 200_000
+
+
+@dataclass(frozen=True)
+class Samples:
+    """A stretch, sampled. Each of `values` spreads to the shape (times, runs)."""
+
+    stretch: Stretch
+    times: Array
+    values: dict[str, Any]
+
+
+class Replay:
+    """Integrates a problem's ODEs, one run per set of parameters. A run that breaks down turns to NaN."""
+
+    def __init__(
+        self, problem: Problem, variants: Sequence[Mapping[str, Fraction]] = ({},), accuracy: float = 1e-9
+    ) -> None:
+        self.problem, self.accuracy, self.runs = problem, accuracy, len(variants)
+        self.names = list(problem.odes)
+        self.parameters: dict[str, Any] = dict(problem.parameters)
+        for name in {name for variant in variants for name in variant}:
+            self.parameters[name] = np.array([float(v.get(name, problem.parameters[name])) for v in variants])
+        self.initial = rows(
+            evaluate([problem.initial[name] for name in self.names], self.parameters), self.runs
+        )
+        self._program = Program(list(problem.odes.values()), [*self.names, TIME])
+        self._floor = 1e-6 * np.abs(self.initial[self.initial != 0]).min(initial=1.0)
+
+    def advance(self, state: Array, inputs: Mapping[str, Any], times: Array) -> Array:
+        """The states at rising `times`, from `state` at the first. Shape: (states, times, runs)."""
+        with np.errstate(all="ignore"):
+            return self._integrate(state, self._program.bind(FLOATS, {**self.parameters, **inputs}), times)
+
+    def _integrate(self, x: Array, function: Any, times: Array) -> Array:
+        path = np.full((len(x), len(times), x.shape[1]), np.nan)
+        path[:, 0], filled = x, 1
+        t, end = times[0], times[-1]
+        slopes, h = np.empty((7, *x.shape)), min(end - t, 1.0)
+        slopes[0] = rows(function([*x, t]), x.shape[1])
+        flat = slopes.reshape(7, -1)
+        for _ in range(_MAX_STEPS):
+            if filled == len(times):
+                break
+            h = min(h, end - t)
+            for stage in range(1, 7):
+                new = x + h * (WEIGHTS[stage, :stage] @ flat[:stage]).reshape(x.shape)
+                slopes[stage] = rows(function([*new, t + NODES[stage] * h]), x.shape[1])
+            allowed = self.accuracy * (np.maximum(abs(x), abs(new)) + self._floor)
+            errors = np.nan_to_num(abs(h * (ERRORS @ flat).reshape(x.shape)) / allowed, nan=1e9).max(axis=0)
+            if h < 1e-13 * (abs(t) + 1):
+                x = np.where(errors > 1, np.nan, x)
+                new = np.where(errors > 1, np.nan, new)
+            error = errors[np.isfinite(x).all(axis=0)].max(initial=0.0)
+            if error <= 1:
+                reached = end if h >= end - t else t + h
+                upto = int(np.searchsorted(times, reached, side="right"))
+                if upto > filled:
+                    path[:, filled:upto] = _between(x, new, h * slopes, (times[filled:upto] - t) / h)
+                x, t, filled, slopes[0] = new, reached, upto, slopes[6]
+            h *= min(5.0, max(0.2, 0.9 * (error + 1e-12) ** -0.2))
+        return path
+
+    def along(self, plan: Plan, until: Fraction, spacing: Fraction) -> Iterator[Samples]:
+        """Sample a plan up to `until`: at each multiple of `spacing`, and on both sides of each jump."""
+        timeline, state = Timeline(self.problem, plan), self.initial
+        cuts = sorted({Fraction(0), until, *(min(t, until) for t in (self.problem.kept_until, plan.end))})
+        for stretch in (each for a, b in pairwise(cuts) for each in timeline.stretches(a, b)):
+            counts = np.arange(stretch.start // spacing + 1, -(-stretch.end // spacing))
+            inside = counts * float(spacing.numerator) / float(spacing.denominator)
+            times = np.array([float(stretch.start), *inside, float(stretch.end)])
+            path = self.advance(state, stretch.inputs, times)
+            state = path[:, -1]
+            yield Samples(stretch, times, self.values(path, stretch.inputs, times))
+
+    def values(self, path: Array, inputs: Mapping[str, Any], times: Array) -> dict[str, Any]:
+        """Everything that an expression may name, along a path."""
+        return {**self.parameters, **inputs, **dict(zip(self.names, path, strict=True)), TIME: times[:, None]}
+
+
+# The pair's continuous extension of order 4 (Hairer, Norsett and Wanner, Solving ODEs I, section II.6).
+_DENSE = np.array(
+    [
+        -12715105075 / 11282082432,
+        0,
+        87487479700 / 32700410799,
+        -10690763975 / 1880347072,
+        701980252875 / 199316789632,
+        -1453857185 / 822651844,
+        69997945 / 29380423,
+    ]
+)
+
+
+def _between(old: Array, new: Array, moves: Array, shares: Array) -> Array:
+    s = shares[:, None, None]
+    change = new - old
+    bend = moves[0] - change
+    twist = change - moves[6] - bend + (1 - s) * np.tensordot(_DENSE, moves, 1)
+    values: Array = np.where(s >= 1, new, old + s * (change + (1 - s) * (bend + s * twist)))
+    return values.transpose(1, 0, 2)

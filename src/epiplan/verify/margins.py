@@ -1,0 +1,142 @@
+"""Bounds on how far a condition is broken, at a point or over part of a piece."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+
+from flint import arb, arb_poly, arb_series
+
+from epiplan.hybrid.conditions import (
+    Comparison,
+    Condition,
+    Junction,
+    comparisons,
+    conjuncts,
+    inequalities,
+    worst,
+)
+from epiplan.hybrid.problem import TIME
+from epiplan.hybrid.program import Function, Program, evaluate
+from epiplan.verify.balls import BALLS, Ball, Series, above, ball, below, coefficient
+from epiplan.verify.flow import Piece
+
+_TERMS = 6
+_HAIR = 1e-22  # Forgives the rounding of a ball, and nothing that a float can express.
+
+
+@dataclass(frozen=True, order=True)
+class Reading:
+    """A condition at one moment. The margin is its excess beyond the tolerance: positive means broken."""
+
+    least: float
+    most: float
+    left: float
+    right: float
+    excess: float
+    enclosed: bool = True
+
+
+class Margin:
+    """A condition made ready for evaluation as the symbols in `varying` move.
+
+    With `watertight`, the inequalities of an `or` get no tolerance: two tolerances side by side
+    would open a door through a thin obstacle.
+    """
+
+    def __init__(
+        self,
+        condition: Condition,
+        varying: Sequence[str],
+        tolerance: float,
+        floor: float,
+        watertight: bool = False,
+    ) -> None:
+        self.condition, self._varying, self._floor = inequalities(condition), [*varying, TIME], floor
+        choices = [part for part in conjuncts(condition) if isinstance(part, Junction)] if watertight else []
+        strict = {each for part in choices for each in comparisons(part)}
+        self.watertight = bool(strict)
+        self._index = {each: i for i, each in enumerate(dict.fromkeys(comparisons(self.condition)))}
+        self._tolerances = [_HAIR if each in strict else tolerance for each in self._index]
+        self._roots = [root for each in self._index for root in (each.left, each.right, each.excess)]
+        names = frozenset().union(*(root.names for root in self._roots))
+        self._used = [i for i, name in enumerate(varying) if name in names]
+        self._program = Program(self._roots, [*(varying[i] for i in self._used), TIME])
+        self._bound: dict[int, tuple[Mapping[str, Ball], Function]] = {}
+
+    def _function(self, constants: Mapping[str, Ball]) -> Function:
+        if id(constants) not in self._bound:
+            self._bound[id(constants)] = constants, self._program.bind(BALLS, constants)
+        return self._bound[id(constants)][1]
+
+    def _allowed(self, i: int, values: Sequence[Ball | Series]) -> float:
+        sizes = (float(coefficient(side, 0).abs_lower()) for side in values[3 * i : 3 * i + 2])
+        return self._tolerances[i] * max(self._floor, *(size for size in sizes if math.isfinite(size)), 0.0)
+
+    def at(self, constants: Mapping[str, Ball], state: Sequence[Ball], time: Ball) -> Reading:
+        """The reading where the varying symbols that the condition names are `state`."""
+        values = self._function(constants)([*state, time])
+        enclosed = all(value.is_finite() for value in values)
+        if not enclosed:
+            point = {self._varying[i]: x for i, x in zip(self._used, state, strict=True)}
+            floats = {name: _middle(x) for name, x in {**constants, **point, TIME: time}.items()}
+            values = [
+                value if value.is_finite() else arb(float(guess))
+                for value, guess in zip(values, evaluate(self._roots, floats), strict=True)
+            ]
+
+        def reading(each: Comparison) -> Reading:
+            i = self._index[each]
+            left, right, excess = values[3 * i : 3 * i + 3]
+            margin = excess - self._allowed(i, values)
+            if excess.is_finite():
+                return Reading(
+                    below(margin), above(margin), float(left), float(right), float(excess), enclosed
+                )
+            endless = -math.inf if excess < 0 else math.inf  # What has no value meets no limit.
+            return Reading(endless, endless, float(left), float(right), endless, False)
+
+        readings = {each: reading(each) for each in self._index}
+        chosen: Reading = worst(self.condition, readings.__getitem__)
+        most = worst(self.condition, lambda each: readings[each].most)
+        return Reading(chosen.least, most, chosen.left, chosen.right, chosen.excess, chosen.enclosed)
+
+    def on(self, piece: Piece, share: float) -> Reading:
+        """The reading after a share of a piece's length."""
+        elapsed = ball(piece.length * Fraction(share))
+        state = [piece.polynomials[i](elapsed) + piece.radius[i] for i in self._used]
+        return self.at(piece.constants, state, ball(piece.start) + elapsed)
+
+    def roughly(self, piece: Piece) -> float:
+        """A quick upper bound on the margin over a whole piece."""
+        half = ball(piece.length) / 2
+        time = ball(piece.start) + half + arb(0, half)
+        values = self._function(piece.constants)([*(piece.ranges[i] for i in self._used), time])
+        return self._combined([values[3 * i + 2] for i in self._index.values()], values)
+
+    def over(self, piece: Piece, share: float, width: float) -> float:
+        """An upper bound on the margin from `share` to `share + width`, by Taylor's theorem at the left end."""
+        elapsed, span = ball(piece.length * Fraction(share)), ball(piece.length * Fraction(width))
+        middle, reach = arb_poly([elapsed + span / 2, 1]), arb_poly([arb(0, span / 2), 1])
+        start, left = arb_poly([ball(piece.start), 1]), arb_poly([elapsed, 1])
+        # Adding the radius to the constant term covers every path in the tube, one offset at a time.
+        paths = [*(piece.polynomials[i] + piece.radius[i] for i in self._used), start]
+        function = self._function(piece.constants)
+        here = function([arb_series(p(left), prec=_TERMS) for p in paths])
+        anywhere = function([arb_series(p(middle)(reach), prec=_TERMS + 1) for p in paths])
+        bounds = []
+        for i in self._index.values():
+            bound, whole = coefficient(anywhere[3 * i + 2], _TERMS), coefficient(anywhere[3 * i + 2], 0)
+            for k in reversed(range(_TERMS)):
+                rise = bound.upper() * span if not bound <= 0 else 0
+                bound = coefficient(here[3 * i + 2], k) + rise
+            bounds.append(min(bound, whole, key=above))
+        return self._combined(bounds, anywhere)
+
+    def _combined(self, excesses: Sequence[Ball], values: Sequence[Ball | Series]) -> float:
+        margins = [above(excess - self._allowed(i, values)) for i, excess in enumerate(excesses)]
+        return float(worst(self.condition, lambda each: margins[self._index[each]]))
+
+
+def _middle(value: Ball) -> float:
+    return float(value) if value.is_finite() else math.nan

@@ -1,0 +1,173 @@
+"""The verdict on a plan. Accuracy is raised until every constraint is decided."""
+
+import math
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Literal
+
+from flint import arb
+
+from epiplan.hybrid.conditions import Comparison, Condition, Constraint, Junction
+from epiplan.hybrid.expression import ZERO, number, substitute, symbol
+from epiplan.hybrid.outcome import Extreme, Verification, Violation
+from epiplan.hybrid.plan import Plan
+from epiplan.hybrid.problem import TIME, Problem, Variable
+from epiplan.hybrid.program import Program, evaluate
+from epiplan.verify.balls import BALLS, Ball, above, ball, below, precision
+from epiplan.verify.extremes import first_breach, worst_moment
+from epiplan.verify.flow import Effort, NoEnclosure, Piece
+from epiplan.verify.margins import Margin, Reading
+from epiplan.verify.rules import schedule_violations
+from epiplan.verify.trajectory import Trajectory, enclose, within_step
+
+EFFORTS = (Effort(14, 1e-11, 100), Effort(24, 1e-20, 128), Effort(40, 1e-36, 192))
+_OBJECTIVE_ACCURACY = 1e-7
+
+
+def verify(problem: Problem, plan: Plan, interrupt: Callable[[], None] = lambda: None) -> Verification:
+    """Decide whether a plan of at least one step meets all of a problem's constraints.
+
+    `interrupt` is called often, and may raise to abandon the work.
+    """
+    broken = list(schedule_violations(problem, plan))
+    reason = ""
+    for effort in EFFORTS:
+        with precision(effort.bits, effort.order + 2):
+            try:
+                audit = _Audit(
+                    problem, plan, enclose(problem, plan, effort, interrupt), effort is EFFORTS[-1]
+                )
+            except NoEnclosure as failure:
+                reason = str(failure)
+                if not failure.blurred:
+                    break
+                continue
+        if not audit.doubts or audit.violations:
+            return audit.verdict(broken, None)
+        reason = f"{audit.doubts[0]} is too close to call"
+    with precision(EFFORTS[0].bits, EFFORTS[0].order):
+        try:
+            return _Audit(problem, plan, enclose(problem, plan, None, interrupt), True).verdict(
+                broken, reason
+            )
+        except NoEnclosure as failure:
+            broken.append(Violation("the equations have a solution", failure.time, math.inf, failure.time))
+            return Verification("violated", problem.tolerance, math.nan, math.nan, tuple(broken), (), reason)
+
+
+class _Audit:
+    """Every constraint held against one trajectory. On the `last` try, a doubtful obstacle counts as hit."""
+
+    def __init__(self, problem: Problem, plan: Plan, trajectory: Trajectory, last: bool) -> None:
+        self.problem, self.last = problem, last
+        self.violations: list[Violation] = []
+        self.extremes: list[Extreme] = []
+        self.doubts: list[str] = []
+        self.moving = within_step(problem)
+        past = problem.kept_until
+        self.pieces = [piece for piece in trajectory.pieces if piece.start >= past] or trajectory.pieces[-1:]
+        starts = trajectory.starts[len(problem.kept) :]
+        for constraint in problem.instantaneous:
+            self._at_points(constraint, starts)
+        for constraint in problem.temporal:
+            self._throughout(constraint, self.pieces, problem.tolerance_floor, report=True)
+        for goal in problem.goals:
+            self.extremes.append(_extreme(goal.label, *self._at_points(goal, [trajectory.end])))
+        for state in problem.states:
+            self._domain(state, [*starts, trajectory.end])
+        program = Program([problem.reward])
+        reward = sum((program.bind(BALLS, seen)(())[0] for seen in trajectory.starts), arb(0))
+        if problem.min_reward is not None:
+            budget = Constraint(Comparison(symbol("@total"), ">=", number(problem.min_reward)), "the budget")
+            self._at_points(budget, [{"@total": reward, TIME: ball(plan.end)}])
+        self.reward = self._value(reward)
+        self.objective = self._objective(trajectory.end)
+
+    def verdict(self, broken: Iterable[Violation], reason: str | None) -> Verification:
+        violations = tuple(sorted([*broken, *self.violations], key=lambda each: each.since))
+        verdict: Literal["proved", "checked", "violated"]
+        verdict = "violated" if violations else "checked" if reason else "proved"
+        tolerance, extremes = self.problem.tolerance, tuple(self.extremes)
+        return Verification(verdict, tolerance, self.reward, self.objective, violations, extremes, reason)
+
+    def _value(self, value: Ball) -> float:
+        if not above(value.rad()) <= _OBJECTIVE_ACCURACY * abs(float(value)) + 1e-20:
+            self.doubts.append("the objective")
+        if self.last and not value.is_finite():
+            self.violations.append(Violation("the objective has a value", 0.0, math.inf, 0.0))
+        return float(value)
+
+    def _objective(self, end: Mapping[str, Ball]) -> float:
+        kind, terms = self.problem.objective.kind, self.problem.objective.terms
+        if kind == "final":
+            return max(map(self._value, evaluate(terms, end, BALLS)))
+        if kind == "peak":
+            parts = tuple(Comparison(substitute(term, self.moving), "<=", ZERO) for term in terms)
+            found = worst_moment(
+                Margin(Junction("and", parts), list(self.problem.odes), 0, 0), self.pieces, True
+            )
+            spread = max(found.ceiling - found.reading.least, 0.0)
+            return self._value(arb(found.reading.excess, spread if math.isfinite(spread) else 0))
+        return self.reward
+
+    def _at_points(
+        self, constraint: Constraint, points: Sequence[Mapping[str, Ball]]
+    ) -> tuple[float, Reading]:
+        margin = Margin(constraint.condition, (), self.problem.tolerance, self.problem.tolerance_floor)
+        names = sorted(constraint.names)
+        distinct: dict[tuple[int, ...], Mapping[str, Ball]] = {}
+        for point in points:
+            distinct.setdefault(tuple(id(point[name]) for name in names), point)
+        readings = [(float(point[TIME]), margin.at(point, (), point[TIME])) for point in distinct.values()]
+        time, reading = max(readings, key=lambda pair: pair[1].least, default=(0.0, Reading(0, 0, 0, 0, 0)))
+        if reading.least > 0:
+            since = next(time for time, each in readings if each.least > 0)
+            self.violations.append(Violation(constraint.label, time, reading.excess, since))
+        elif any(each.most > 0 or not each.enclosed for _, each in readings):
+            self.doubts.append(f'"{constraint.label}"')
+        return time, reading
+
+    def _throughout(
+        self, constraint: Constraint, pieces: Sequence[Piece], floor: float, report: bool
+    ) -> None:
+        condition = constraint.substitute(self.moving).condition
+        margin = Margin(condition, list(self.problem.odes), self.problem.tolerance, floor, watertight=True)
+        found = worst_moment(margin, pieces, sharp=report and not margin.watertight)
+        if report:
+            self.extremes.append(_extreme(constraint.label, found.time, found.reading))
+        if found.reading.least > 0 or (found.ceiling > 0 and margin.watertight and self.last):
+            since = first_breach(margin, pieces, found.time)
+            self.violations.append(
+                Violation(constraint.label, found.time, max(found.reading.excess, 0), since)
+            )
+        elif found.ceiling > 0:
+            self.doubts.append(f'"{constraint.label}"')
+
+    def _domain(self, state: Variable, points: Sequence[Mapping[str, Ball]]) -> None:
+        (lower, upper), x = state.bounds, symbol(state.name)
+        parts: list[Condition] = []
+        if lower > -math.inf:
+            parts.append(Comparison(x, ">=", number(lower)))
+        if upper < math.inf:
+            parts.append(Comparison(x, "<=", number(upper)))
+        constraint = Constraint(Junction("and", tuple(parts)), f"{lower:g} <= {state.name} <= {upper:g}")
+        if parts and state.name in self.problem.odes:
+            i = list(self.problem.odes).index(state.name)
+            near = [
+                p for p in self.pieces if not (lower <= below(p.ranges[i]) and above(p.ranges[i]) <= upper)
+            ]
+            size = max(
+                self.problem.tolerance_floor, *(abs(end) for end in state.bounds if math.isfinite(end))
+            )
+            if near:
+                self._throughout(constraint, near, size, report=False)
+        elif parts:
+            self._at_points(constraint, points)
+        if state.kind != "real":
+            for point in points:
+                value = float(point[state.name])
+                whole = Comparison(x - round(value) if math.isfinite(value) else x, "==", ZERO)
+                self._at_points(Constraint(whole, f"{state.name} is a whole number"), [point])
+
+
+def _extreme(label: str, time: float, reading: Reading) -> Extreme:
+    return Extreme(label, time, reading.left, reading.right, -reading.excess)
