@@ -48,7 +48,7 @@ def _encoding(raw: bytes) -> str:
 
 
 def check_outputs(outputs: Iterable[Path], inputs: Iterable[Path]) -> None:
-    """Refuse, before any work is done, outputs that cannot be written or would replace another file in use."""
+    """Refuse, before any work is done, outputs that cannot be written or would replace a file in use."""
     taken = dict.fromkeys(inputs, "an input")
     for path in outputs:
         for other, role in taken.items():

@@ -52,6 +52,7 @@ class Progress:
     seconds: float
     objective: float | None
     bound: float | None
+    plan: Plan | None = None
 
     @property
     def gap(self) -> float | None:

@@ -78,7 +78,7 @@ class Rule:
 
 @dataclass(frozen=True)
 class Signal:
-    """A known input that jumps at `times`. `values` has one entry more: the first holds until the first jump."""
+    """A known input that jumps at `times`. The first of `values` holds until the first jump."""
 
     times: tuple[Fraction, ...]
     values: tuple[Fraction, ...]

@@ -1,4 +1,4 @@
-"""Numerical replay of ODEs in floats, for many parameter sets at once. It draws and screens; it proves nothing.
+"""Numerical replay of ODEs in floats, for many parameter sets at once. It proves nothing.
 
 The integrator is Dormand and Prince's pair of orders 5 and 4. It is written out here because importing
 SciPy's would double the time of a small `plan` command, and the search's kernels need the tableau anyway.

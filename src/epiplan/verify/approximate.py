@@ -1,4 +1,4 @@
-"""A stand-in for `Flow` where no enclosure exists: a float replay, as polynomial pieces with no error bound."""
+"""A stand-in for `Flow` where no enclosure exists: a float replay, in pieces with no error bound."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace

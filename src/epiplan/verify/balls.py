@@ -68,7 +68,7 @@ def _undefined_like(value: Ball | Series) -> Ball | Series:
 
 def _divide(a: Ball | Series, b: Ball | Series) -> Ball | Series:
     # Arb would cancel a common zero of two series, hiding a point where the quotient is undefined.
-    if not coefficient(b, 0) != 0:
+    if not abs(coefficient(b, 0)) > 0:
         return _undefined_like(b if isinstance(b, arb_series) else a)
     return a / b
 

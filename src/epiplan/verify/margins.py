@@ -115,7 +115,7 @@ class Margin:
         return self._combined([values[3 * i + 2] for i in self._index.values()], values)
 
     def over(self, piece: Piece, share: float, width: float) -> float:
-        """An upper bound on the margin from `share` to `share + width`, by Taylor's theorem at the left end."""
+        """An upper bound on the margin from `share` to `share + width`, by Taylor's theorem."""
         elapsed, span = ball(piece.length * Fraction(share)), ball(piece.length * Fraction(width))
         middle, reach = arb_poly([elapsed + span / 2, 1]), arb_poly([arb(0, span / 2), 1])
         start, left = arb_poly([ball(piece.start), 1]), arb_poly([elapsed, 1])

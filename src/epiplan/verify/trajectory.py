@@ -99,7 +99,8 @@ def _steps_can_merge(problem: Problem) -> bool:
     states = {each.name for each in problem.states}
     at_boundary = problem.reward.names.union(*(each.names for each in problem.instantaneous))
     during = frozenset().union(
-        *(each.names for each in (*problem.temporal, *problem.odes.values(), *problem.objective.terms))
+        *(each.names for each in problem.temporal),
+        *(each.names for each in (*problem.odes.values(), *problem.objective.terms)),
     )
     step_bound = {DURATION, *map(at_start, states)}
     return states == set(problem.odes) and states.isdisjoint(at_boundary) and step_bound.isdisjoint(during)
