@@ -1,0 +1,22 @@
+"""Reading the tables that users supply. What is ambiguous is refused or reported."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from epiplan.data.options import ReadOptions
+
+if TYPE_CHECKING:
+    from epiplan.data.matrix import Matrix, read_matrix
+    from epiplan.data.series import Series, read_series
+    from epiplan.data.table import Table, read_table
+else:
+    _HOMES = {name: home for home in ("matrix", "series", "table") for name in (home.title(), f"read_{home}")}
+
+    def __getattr__(name: str) -> object:
+        # The readers load NumPy, which code that only needs ReadOptions should not wait for.
+        if name not in _HOMES:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+__all__ = ["Matrix", "ReadOptions", "Series", "Table", "read_matrix", "read_series", "read_table"]

@@ -1,0 +1,147 @@
+"""The ways in which one cell can name a day or a week."""
+
+import re
+from contextlib import suppress
+from datetime import date, timedelta
+from functools import cache
+
+from epiplan.data.vocabulary import folded
+
+_CLOCK = re.compile(
+    r"(?:t|,? (?:at |- )?|:)(?:[01]?\d|2[0-3]):[0-5]\d(?::\d\d(?:[.,]\d+)?)? ?(?:[ap]\.? ?m\.?)?"
+    r" ?(?:[a-z]{1,4})? ?(?:[+-]\d\d?(?::?\d\d)?)?$"
+)
+_WEEKDAY = re.compile(r"^([^\W\d]{2,12})\.?,? (?=\w)")
+_YEAR_FIRST = re.compile(r"(\d{4}) ?[-/.年년] ?(\d\d?) ?[-/.月월] ?(\d\d?)[.日일]?")
+_COMPACT = re.compile(r"((?:19|20)\d\d)(\d\d)(\d\d)(?:t\d{4,6}z?|\.0)?")
+_YEAR_LAST = re.compile(r"(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d)\.?")
+_DAY, _MONTH, _GAP = r"(?P<d>\d\d?)(?:st|nd|rd|th|er)?", r"(?P<m>[^\W\d]{3,12})", r"(?: de |[-/., ]{1,2})"
+_NAMED = (
+    re.compile(rf"{_DAY}(?: of |{_GAP})?{_MONTH}{_GAP}?(?P<y>\d{{4}}|\d\d)"),
+    re.compile(rf"{_MONTH}{_GAP}{_DAY}{_GAP}(?P<y>\d{{4}}|\d\d)"),
+    re.compile(rf"(?P<y>\d{{4}}){_GAP}{_MONTH}{_GAP}{_DAY}"),
+)
+_ISO_WEEK_DAY = re.compile(r"(\d{4})-?w(\d\d)-?([1-7])")
+_YEAR, _WEEK = r"(?P<y>(?:1[89]|2[01])\d\d)", r"(?P<w>\d\d?)"
+_WEEK_MARK = r"(?P<mark>w|wk|week|kw|cw|ew|s|se|semaine|woche)[ .]?"
+_WEEKS = (
+    re.compile(rf"{_YEAR}[-/_, ]{{0,2}}{_WEEK_MARK}{_WEEK}"),
+    re.compile(rf"{_WEEK_MARK}{_WEEK}[-/_, ]{{1,2}}{_YEAR}"),
+    re.compile(rf"{_YEAR}(?:[-/_ ]|(?=\d\d)){_WEEK}"),
+    re.compile(rf"{_WEEK}[-/]{_YEAR}"),
+)
+_SERIAL = re.compile(r"([2-6]\d{4})(?:[.,]\d+)?")
+_UNIX = re.compile(r"([12]\d{9})(?:\d{3})?(?:\.\d+)?")
+# Not Croatian, whose month names mean other months in Czech and Polish.
+_LANGUAGES = "de de_AT fr it es pt nl sv da nb fi pl cs ro tr ru"
+_ENGLISH = "january february march april may june july august september october november december"
+
+ORDERS = ("dmy", "mdy", "ymd")
+
+
+def day_readings(cell: str) -> dict[str, date]:
+    """The days that a cell can mean, by order of its parts; under "any" where the order is not in doubt.
+
+    A time of day and its zone are dropped: the day is the one written.
+    """
+    if not 6 <= len(cell) <= 60:
+        return {}
+    text = _CLOCK.sub("", folded(cell))
+    readings = _readings(text)
+    if not readings and (opening := _WEEKDAY.match(text)):
+        rest = _readings(text[opening.end() :])
+        if rest and opening[1] in _weekdays():
+            return rest
+    return readings
+
+
+def _readings(text: str) -> dict[str, date]:
+    parts: dict[str, tuple[str, str | int, str]] = {}
+    if match := _YEAR_FIRST.fullmatch(text) or _COMPACT.fullmatch(text):
+        parts["any"] = match[1], match[2], match[3]
+    elif match := _YEAR_LAST.fullmatch(text):
+        first, _, second, last = match.groups()
+        parts = {"dmy": (last, second, first), "mdy": (last, first, second)}
+        if len(first) == len(last) == 2:
+            parts["ymd"] = first, second, last
+    elif match := _ISO_WEEK_DAY.fullmatch(text):
+        with suppress(ValueError):
+            return {"any": date.fromisocalendar(*map(int, match.groups()))}
+    elif match := next(filter(None, (pattern.fullmatch(text) for pattern in _NAMED)), None):
+        parts["any"] = match["y"], _month(match["m"]), match["d"]
+    readings = {}
+    for order, (year, month, day) in parts.items():
+        # Two-digit years follow POSIX: 69 is 1969 and 68 is 2068.
+        century = 0 if len(year) == 4 else 1900 if int(year) > 68 else 2000
+        with suppress(ValueError):
+            if 1000 <= century + int(year) <= 9000:
+                readings[order] = date(century + int(year), int(month), int(day))
+    return readings
+
+
+def _month(name: str) -> int:
+    for number, english in enumerate(_ENGLISH.split(), 1):
+        if english.startswith(name):
+            return number
+    return _foreign_months().get(name, 0)
+
+
+@cache
+def _foreign_months() -> dict[str, int]:
+    from babel.dates import get_month_names
+
+    meanings: dict[str, set[int]] = {"mrz": {3}, "févr": {2}}
+    for language in _LANGUAGES.split():
+        for names in (
+            get_month_names("wide", "format", language),
+            get_month_names("wide", "stand-alone", language),
+            get_month_names("abbreviated", "format", language),
+        ):
+            for number, name in names.items():
+                meanings.setdefault(folded(name).rstrip("."), set()).add(number)
+    return {name: min(numbers) for name, numbers in meanings.items() if len(numbers) == 1}
+
+
+@cache
+def _weekdays() -> set[str]:
+    from babel.dates import get_day_names
+
+    return {
+        folded(name).rstrip(".")
+        for language in ["en", *_LANGUAGES.split()]
+        for names in (get_day_names("wide", locale=language), get_day_names("abbreviated", locale=language))
+        for name in names.values()
+    }
+
+
+def counted_day(cell: str) -> date | None:
+    """The day of an Excel serial number (1954 to 2091) or of a Unix time in seconds or milliseconds (UTC)."""
+    if match := _SERIAL.fullmatch(cell.strip()):
+        return date(1899, 12, 30) + timedelta(int(match[1]))
+    if match := _UNIX.fullmatch(cell.strip()):
+        return date(1970, 1, 1) + timedelta(int(match[1]) // 86_400)
+    return None
+
+
+def week_parts(cell: str) -> tuple[int, int, str] | None:
+    """The year, the week and the word for week ("" in a bare 2020-13) of a cell that may name a week."""
+    text = folded(cell)
+    for pattern in _WEEKS:
+        if match := pattern.fullmatch(text):
+            return int(match["y"]), int(match["w"]), match.groupdict().get("mark", "")
+    return None
+
+
+def week_start(year: int, week: int, system: str) -> date | None:
+    """The Monday of an "iso" week or the Sunday of an "mmwr" week; None if the year has no such week."""
+    from epiweeks import Week
+
+    try:
+        return Week(year, week, "iso" if system == "iso" else "cdc").startdate()
+    except ValueError:
+        return None
+
+
+def is_date(cell: str) -> bool:
+    """Whether a cell names a day or a week on its own, with no help from its header."""
+    return bool(day_readings(cell)) or bool((week := week_parts(cell)) and week[2])

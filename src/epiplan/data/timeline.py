@@ -1,0 +1,154 @@
+"""Finding a table's dates: in one column, spread over several, or along its header."""
+
+import re
+from collections.abc import Sequence
+from datetime import date
+
+from epiplan.data.calendars import counted_day, is_date, week_parts
+from epiplan.data.dates import DateReader
+from epiplan.data.options import setting
+from epiplan.data.remarks import quote, some
+from epiplan.data.table import Table
+from epiplan.data.vocabulary import (
+    DATE_WORD,
+    DAY_WORD,
+    END_WORD,
+    MONTH_WORD,
+    START_WORD,
+    WEEK_WORD,
+    YEAR_WORD,
+    is_missing,
+    words,
+)
+from epiplan.hybrid.errors import InputError
+
+
+def _as_date(header: str) -> str:
+    # R puts an X, and some databases an underscore, before a name that starts with a digit.
+    return re.sub(r"^[X_](?=\d)", "", header).replace("_", "/")
+
+
+def dated_headers(table: Table) -> list[str]:
+    """The columns whose names are dates, as in a table with one row for each place."""
+    headers = table.store.headers
+    for test in (is_date, week_parts, counted_day):
+        found = [name for name in table.columns if test(_as_date(headers[name]))]
+        if len(found) > (test is not is_date):
+            first, last = table.columns.index(found[0]), table.columns.index(found[-1])
+            # A mistyped date among them must be reported, not passed over.
+            return [name for name in table.columns[first : last + 1] if re.search(r"\d", headers[name])]
+    return []
+
+
+def header_dates(table: Table, names: Sequence[str]) -> DateReader:
+    header = table.store.layout.header
+    assert header is not None
+    return DateReader(
+        [_as_date(table.store.headers[name]) for name in names],
+        table.source,
+        "",
+        table.context,
+        lambda index: f"{table.source.at(header.line)}, column {table.store.positions[names[index]] + 1}",
+    )
+
+
+def holds_dates(table: Table, name: str) -> bool:
+    """Whether most of a column is dates. Bare numbers count only under a header that says so."""
+    cells = [cell for cell in table.store.sample(name)[:60] if not is_missing(cell)]
+    hinted = DATE_WORD.search(words(name)) or WEEK_WORD.search(words(name))
+
+    def dated(cell: str) -> bool:
+        if hinted:
+            return bool(is_date(cell) or week_parts(cell) or counted_day(cell))
+        return is_date(cell) or bool(not cell.strip().isdigit() and week_parts(cell))
+
+    found = sum(map(dated, cells))
+    if not hinted and all(cell.strip().isdigit() for cell in cells):
+        return found == len(cells) > 0
+    return found * 2 >= len(cells) > 0
+
+
+def _parts(table: Table, word: re.Pattern[str], low: int, high: int) -> list[str]:
+    """The columns named by a word that hold whole numbers in a range."""
+
+    def fits(name: str) -> bool:
+        cells = [_whole(cell) for cell in table.store.sample(name)]
+        inside = sum(cell.isdecimal() and len(cell) < 5 and low <= int(cell) <= high for cell in cells)
+        return inside * 2 > len(cells)
+
+    return [name for name in table.columns if word.search(words(name)) and fits(name)]
+
+
+def _whole(cell: str) -> str:
+    return re.sub(r"^(?:w|kw|week) ?|\.0$", "", cell.strip().lower())
+
+
+def _joined(table: Table, week: str | None) -> tuple[str, ...]:
+    """The columns that make a date together: year, month and day, or year and week."""
+    years = _parts(table, YEAR_WORD, 1800, 2199)
+    months, days = _parts(table, MONTH_WORD, 1, 12), _parts(table, DAY_WORD, 1, 31)
+    weeks = _parts(table, WEEK_WORD, 1, 53)
+    if week is None and len(years) == len(months) == len(days) == 1:
+        return years[0], months[0], days[0]
+    if not years or not weeks or (week is not None and week not in weeks):
+        return ()
+    if week is None and len(weeks) > 1:
+        raise _several(table, weeks)
+    week = week or weeks[0]
+    # ISO_WEEK belongs with ISO_YEAR, where the table has MMWR_YEAR too.
+    stem = WEEK_WORD.sub("", words(week)).strip()
+    years = [year for year in years if YEAR_WORD.sub("", words(year)).strip() == stem] or years
+    if len(years) > 1:
+        message = f"the year of {quote(week)} could be in {some([quote(y) for y in years])}. Keep only one."
+        raise InputError(message, file=table.source.file)
+    return years[0], week
+
+
+def _several(table: Table, names: list[str]) -> InputError:
+    listed = some([quote(name) for name in names], 12)
+    message = f"has several columns of dates: {listed}. Choose one with {setting('date_column')}."
+    return InputError(message, file=table.source.file)
+
+
+def find_date_columns(table: Table, wanted: str | None, besides: str | None = None) -> tuple[str, ...]:
+    """The column of dates, or the two or three columns that make them up."""
+    if wanted is not None:
+        name = table.require(wanted)
+        return _joined(table, name) or (name,)
+    found = [name for name in table.columns if name != besides and holds_dates(table, name)]
+    if not found:
+        if joined := _joined(table, None):
+            return joined
+        named = [name for name in table.columns if name != besides and DATE_WORD.search(words(name))]
+        if len(named) == 1:  # Reading it will say which cell is at fault.
+            return (named[0],)
+        remedy = f"Name it with {setting('date_column')}; a week number needs a column of years beside it."
+        raise InputError(f"has no column of dates. {remedy}", file=table.source.file)
+    samples = {name: table.store.sample(name) for name in found}
+    left = found
+    for preferred in (
+        lambda name: len(samples[name]) > 1,  # Not the day of the export.
+        lambda name: not all(map(week_parts, samples[name])),
+        lambda name: DATE_WORD.fullmatch(words(name)),
+    ):
+        left = [name for name in left if preferred(name)] or left
+    starts = [name for name in left if START_WORD.search(words(name))]
+    if len(starts) == 1 and all(END_WORD.search(words(name)) for name in left if name not in starts):
+        left = starts
+    if any(table.store.cells(name) != table.store.cells(left[0]) for name in left[1:]):
+        raise _several(table, left)
+    if len(found) > 1:
+        others = some([quote(name) for name in found if name != left[0]])
+        table.source.remarks.note(f"To take the dates from {others} instead, set {setting('date_column')}.")
+    return (left[0],)
+
+
+def read_dates(table: Table, names: tuple[str, ...], rows: Sequence[int]) -> tuple[list[date], bool]:
+    """The dates of some rows, and whether they are written as weeks."""
+    reader = table.date_reader(names[-1])
+    if len(names) > 1:
+        parts = list(zip(*map(table.store.cells, names), strict=True))
+        joint = "-" if len(names) == 3 else " week "
+        spelled = {row: joint.join(map(_whole, row)) for row in set(parts)}
+        reader.cells, reader.from_parts = [spelled[row] for row in parts], True
+    return reader.read(rows), reader.weekly
