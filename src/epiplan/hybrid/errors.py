@@ -1,6 +1,7 @@
 """The errors that users see."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from difflib import get_close_matches
 
 
@@ -17,6 +18,15 @@ class InputError(ValueError):
     def within(self, *, place: str = "", file: str = "") -> "InputError":
         """The same error, with the place and the file filled in where they were unknown."""
         return InputError(self.message, self.place or place, self.file or file)
+
+
+@contextmanager
+def located(place: str = "", file: str = "") -> Iterator[None]:
+    """Give bad input found inside a place and a file. An error about another file keeps its own place."""
+    try:
+        yield
+    except InputError as error:
+        raise (error if error.file else error.within(place=place, file=file)) from None
 
 
 class SolverError(RuntimeError):

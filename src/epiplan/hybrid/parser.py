@@ -34,9 +34,12 @@ _OPERATIONS = {"+": "add", "-": "sub", "*": "mul", "/": "div"}
 _ALLOWED = f"Only numbers, names, + - * / ** and {', '.join(FUNCTIONS)} are allowed."
 
 
-def parse_expression(text: str, names: Mapping[str, Expr]) -> Expr:
-    """Read arithmetic, putting for each name what `names` gives for it."""
-    parser = _Parser(text, names)
+Functions = Mapping[str, Callable[[Expr], Expr]]
+
+
+def parse_expression(text: str, names: Mapping[str, Expr], functions: Functions | None = None) -> Expr:
+    """Read arithmetic, putting for each name what `names` gives for it. `functions` are extra ones."""
+    parser = _Parser(text, names, functions)
     return parser.arithmetic(parser.whole())
 
 
@@ -53,12 +56,12 @@ def mentioned(text: str) -> list[str]:
 
 
 class _Parser:
-    def __init__(self, text: str, names: Mapping[str, Expr]) -> None:
+    def __init__(self, text: str, names: Mapping[str, Expr], functions: Functions | None = None) -> None:
         if len(text) > MAX_CHARACTERS:
             raise InputError(
                 f"the expression is longer than the limit of {MAX_CHARACTERS} characters. Split it."
             )
-        self.text, self.names = text, names
+        self.text, self.names, self.functions = text, names, functions or {}
         self.tokens = list(_TOKEN.finditer(text))
         self.position = self.depth = 0
 
@@ -181,9 +184,11 @@ class _Parser:
         return number(Fraction(token.replace("_", "")))
 
     def named(self, name: str) -> Expr:
-        if name in FUNCTIONS:
+        if name in FUNCTIONS or name in self.functions:
             if self.next != "(":
                 raise self.error(f"{name} needs brackets", f"Write {name}(...).")
+            if name in self.functions:
+                return self.functions[name](self.arithmetic(self.atom()))
             return self.build(name, self.atom())
         if name in self.names:
             return self.names[name]
