@@ -77,12 +77,29 @@ class DateReader:
     def _days(self, readings: dict[str, dict[str, date]]) -> dict[str, date]:
         open_cells = {cell: found for cell, found in readings.items() if "any" not in found}
         order = self.source.options.date_order or (self._order(open_cells) if open_cells else "any")
+        if open_cells:
+            self._check_half_converted(readings, order)
         if readings and all(map(_LATE_UTC.search, readings)):
             self.source.remarks.warn(
                 f"In {self._label}, days were taken as written, though times such as {quote(min(readings))} "
                 "may be local midnight of the next day. If so, export the table with local dates."
             )
         return {cell: day for cell, found in readings.items() if (day := found.get("any", found.get(order)))}
+
+    def _check_half_converted(self, readings: dict[str, dict[str, date]], order: str) -> None:
+        """A spreadsheet in the wrong locale swaps day and month where it can, and leaves the rest as text."""
+        converted = {cell: found["any"] for cell, found in readings.items() if "any" in found}
+        texts = [found[order] for found in readings.values() if order in found]
+        if not converted or not texts or any(day.day > 12 for day in converted.values()):
+            return
+        written = [*texts, *converted.values()]
+        swapped = [*texts, *(day.replace(month=day.day, day=day.month) for day in converted.values())]
+        if all(day.day > 12 for day in texts) and max(swapped) - min(swapped) < max(written) - min(written):
+            raise self._refuse(
+                next(cell for cell, day in converted.items() if day.day != day.month),
+                "seems to have had its day and month swapped by a spreadsheet, which left dates after the "
+                "12th as text. Use the original file, or write all the dates alike.",
+            )
 
     def _order(self, readings: dict[str, dict[str, date]]) -> str:
         orders, witness = list(ORDERS), ""

@@ -91,8 +91,10 @@ def _legacy(raw: bytes, remarks: Remarks) -> str:
     around = text[max(0, first.start() - 20) : first.start() + 20_000]
     cell = next(part for part in re.split('[\r\n\t,;"]', around) if _ESCAPED.search(part))[:60]
     sample = around.encode("utf-8", "surrogateescape")
+    high = len(re.findall(rb"[\x80-\xff]", sample))
     in_runs = sum(map(len, re.findall(rb"[\x80-\xff]{3,}|(?:[\x81-\x9f][@-~]){2,}", sample)))
-    if b"\xc3" not in sample and in_runs * 2 > len(re.findall(rb"[\x80-\xff]", sample)):
+    mostly_utf8 = sum(map(len, _ESCAPED.findall(around))) * 5 < high
+    if in_runs * 2 > high and not mostly_utf8:
         readings = []
         for page in ("cp1251", "cp1253", "cp932", "gbk", "cp949"):
             with suppress(UnicodeError):

@@ -169,7 +169,9 @@ def is_note(row: Row, kinds: dict[int, Kind], *, after_gap: bool = False) -> boo
         return False
     out_of_place = filled[0] in kinds
     if NOTE_START.match(opening) or opening.endswith(":"):
-        return out_of_place or after_gap or (bool(kinds) and not _fit(row, kinds)[0])
+        if _fit(row, kinds)[0]:
+            return out_of_place or (after_gap and opening.endswith(":"))
+        return after_gap or bool(kinds)
     if _fit(row, kinds)[0] or not kinds:
         return after_gap and len(opening.split()) > 3 and len(filled) <= 2
     if out_of_place:

@@ -69,7 +69,8 @@ def _block(rows: list[Row], source: Source) -> list[Row]:
 def _is_title(row: Row, following: list[Row], width: int) -> bool:
     if not following or is_number(row.cells[row.filled()[0]]):
         return False
-    labels_follow = not any(map(is_number, following[0].cells)) and len(following[0].filled()) >= width - 1
+    below = following[0].cells
+    labels_follow = not any(map(is_number, below)) and sum(map(_is_label, below)) >= max(1, width - 1)
     lone = len(row.filled()) == 1 < width and bool(row.cells[0].strip())
     return lone or len(row.filled()) < width - 1 or (labels_follow and not any(map(is_number, row.cells)))
 
@@ -94,15 +95,19 @@ def _has_header(rows: list[Row], source: Source) -> bool:
         return False
     if not top:
         return _is_label(corner)
-    if not corner.strip() or sum(map(_is_label, top)) * 2 > len(top):
+    if sum(map(_is_label, top)) * 2 > len(top):
         return True
-    if _is_label(corner):
-        return list(map(folded, top)) == list(map(folded, side))
+    # Numbers are labels only on evidence: an empty corner alone may be a missing value.
+    if not is_number(corner):
+        repeated = list(map(folded, top)) == list(map(folded, side))
+        return repeated or (not corner.strip() and (_counts_up(top) or all(map(_is_label, side))))
     return len(rows) == len(top) + 2 and _counts_up(rows[0].cells)
 
 
 def _read(rows: list[Row], source: Source) -> Matrix:
     header = [cell.strip() for cell in rows.pop(0).cells] if _has_header(rows, source) else None
+    if header and rows and all(kind_of(cell) is Kind.MISSING for cell in rows[0].cells):
+        source.remarks.note(f"Skipped {source.at(rows.pop(0).line)}, which has no label and no number.")
     if not rows:
         raise InputError("has labels but no rows of numbers. Check that the export is complete.")
     width = max(len(row.cells) for row in rows)

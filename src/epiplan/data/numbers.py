@@ -50,7 +50,7 @@ def read_numbers(
         elif not is_missing(cell):
             if parse_number(cell, "," if decimal == "." else ".") is not None:
                 raise refuse(cell, f"has no decimal {_MARK_NAMES[decimal]}. Check {setting('decimal')}.")
-            raise refuse(cell, "is not a number. Write a plain number, or leave the cell empty if unknown.")
+            raise refuse(cell, "is not a number. Write the number alone, without words, units or brackets.")
         elif cell.strip():
             marks.append(quote(cell))
     if marks:

@@ -1,5 +1,6 @@
 """What each column of a table was understood as."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -22,12 +23,11 @@ class ColumnSummary:
 
 def summarise(table: Table, name: str, rows: list[int]) -> ColumnSummary:
     """Describe some rows of a column by reading them as a series would."""
-    sample = table.store.sample(name)
-    kinds = list(map(kind_of, sample))
+    kinds = list(map(kind_of, table.store.sample(name)))
     cells = table.store.cells(name)
     filled = [row for row in rows if cells[row].strip()]
-    # A leading zero marks a code, such as a French department's.
-    coded = any(len(cell) > 1 and cell[0] == "0" and cell.isdigit() for cell in sample)
+    # 01 is a code and 85+ an age group, so the numbers beside them are too.
+    coded = any(re.fullmatch(r"0\d+|\d+\+", cell.strip()) for cell in set(cells))
     try:
         if not filled:
             return ColumnSummary(name, "empty", "")
@@ -38,8 +38,11 @@ def summarise(table: Table, name: str, rows: list[int]) -> ColumnSummary:
             values = table.numbers(name, filled)
             if not (known := values[~np.isnan(values)]).size:
                 return ColumnSummary(name, "empty", "")
-            detail = f"{known.min():.10g} to {known.max():.10g}{_lacking(rows, known.size)}"
-            return ColumnSummary(name, "numbers", detail)
+            with np.errstate(over="ignore"):
+                detail = f"{known.min():.10g} to {known.max():.10g}{_lacking(rows, known.size)}"
+                return ColumnSummary(
+                    name, "numbers", f"{detail}; first {known[0]:.10g}, total {known.sum():.10g}"
+                )
     except InputError as error:
         return ColumnSummary(name, "unclear", f"{error.place}: {error.message}")
     distinct = list(dict.fromkeys(cells[row].strip() for row in filled))

@@ -62,7 +62,7 @@ def _differences(table: Table, rows: list[int], besides: Collection[str]) -> dic
 
 
 def shared_date_error(table: Table, day: date, rows: list[int], used: Collection[str]) -> InputError:
-    """The error for several rows with one date. `used` are the columns that the series is read from."""
+    """The error for several rows with one date. `used` are the columns of the values themselves."""
     differing = _differences(table, rows, used)
     place = f"{table.source.at(table.store.lines[rows[0]])} and {table.store.lines[rows[1]]}"
     opening = f"{len(rows):,} rows have a value for {day}"

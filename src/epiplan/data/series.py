@@ -36,7 +36,7 @@ class Series:
 
 @dataclass(frozen=True)
 class _Entries:
-    """Values in the file's order, each with its date and row, and the columns that they were read from."""
+    """Values in the file's order, each with its date and row, and the columns that hold them."""
 
     dates: list[date]
     values: NDArray[np.float64]
@@ -120,7 +120,7 @@ def _down(table: Table, column: str, date_column: str | None, rows: list[int]) -
     table.source.remarks.note(f"Values are from {quote(column)}, dates from {some(list(map(quote, names)))}.")
     dates, weekly = read_dates(table, names, rows)
     ending = len(names) == 1 and not weekly and bool(END_WORD.search(words(names[0])))
-    return _Entries(dates, table.numbers(column, rows), rows, frozenset({column, *names}), weekly, ending)
+    return _Entries(dates, table.numbers(column, rows), rows, frozenset({column}), weekly, ending)
 
 
 def _across(table: Table, names: list[str], rows: list[int]) -> _Entries:
@@ -183,6 +183,10 @@ def _report_faults(
         spans = [str(first) if first == last else f"{first} to {last}" for first, last in gaps]
         unit = {1: "day", 7: "week"}.get(period, "period")
         remarks.warn(f"Gaps: no row for {counted(absent, unit)} ({some(spans)}). They are unknown, not zero.")
+    if period == 1 and len(gaps) == len(dates) - 1 > 1:
+        remarks.warn(
+            "The dates are unevenly spaced. Each value is taken as one day's, not a longer period's."
+        )
     if missing := [dates[index] for index in np.flatnonzero(np.isnan(values))]:
         remarks.warn(f"{counted(len(missing), 'missing value')} ({some(missing)}): unknown, not zero.")
     if negative := [f"{values[index]:.10g} on {dates[index]}" for index in np.flatnonzero(values < 0)]:

@@ -6,6 +6,7 @@ from datetime import date
 
 from epiplan.data.calendars import counted_day, is_date, week_parts
 from epiplan.data.dates import DateReader
+from epiplan.data.numerals import is_number
 from epiplan.data.options import setting
 from epiplan.data.remarks import quote, some
 from epiplan.data.table import Table
@@ -13,6 +14,7 @@ from epiplan.data.vocabulary import (
     DATE_WORD,
     DAY_WORD,
     END_WORD,
+    MEASURE_WORD,
     MONTH_WORD,
     START_WORD,
     WEEK_WORD,
@@ -52,20 +54,31 @@ def header_dates(table: Table, names: Sequence[str]) -> DateReader:
     )
 
 
-def holds_dates(table: Table, name: str) -> bool:
-    """Whether most of a column is dates. Bare numbers count only under a header that says so."""
+def _is_dated(name: str) -> bool:
+    """Whether a header speaks of dates, and not of a count such as "cases per day"."""
+    text = words(name)
+    return bool(DATE_WORD.search(text) or WEEK_WORD.search(text)) and not MEASURE_WORD.search(text)
+
+
+def _spells_dates(table: Table, name: str) -> bool:
+    """Whether most of a column can be nothing but dates."""
     cells = [cell for cell in table.store.sample(name)[:60] if not is_missing(cell)]
-    hinted = DATE_WORD.search(words(name)) or WEEK_WORD.search(words(name))
+    return sum(is_date(cell) and not is_number(cell) for cell in cells) * 2 >= len(cells) > 0
 
-    def dated(cell: str) -> bool:
-        if hinted:
-            return bool(is_date(cell) or week_parts(cell) or counted_day(cell))
-        return is_date(cell) or bool(not cell.strip().isdigit() and week_parts(cell))
 
-    found = sum(map(dated, cells))
-    if not hinted and all(cell.strip().isdigit() for cell in cells):
-        return found == len(cells) > 0
-    return found * 2 >= len(cells) > 0
+def _implies_dates(table: Table, name: str) -> bool:
+    """Whether a column's bare numbers are likely to be dates: 20200321, 43911 or 2020-13."""
+    cells = [cell for cell in table.store.sample(name)[:60] if not is_missing(cell)]
+    if _is_dated(name):
+        found = sum(bool(is_date(cell) or week_parts(cell) or counted_day(cell)) for cell in cells)
+        return found * 2 >= len(cells) > 0
+    weeks = [week for cell in cells if not is_number(cell) and (week := week_parts(cell))]
+    seasons = all(week == (year + 1) % 100 for year, week, _ in weeks)
+    return (len(cells) > 1 and all(map(is_date, cells))) or (len(weeks) == len(cells) and not seasons)
+
+
+def holds_dates(table: Table, name: str) -> bool:
+    return _spells_dates(table, name) or _implies_dates(table, name)
 
 
 def _parts(table: Table, word: re.Pattern[str], low: int, high: int) -> list[str]:
@@ -76,7 +89,12 @@ def _parts(table: Table, word: re.Pattern[str], low: int, high: int) -> list[str
         inside = sum(cell.isdecimal() and len(cell) < 5 and low <= int(cell) <= high for cell in cells)
         return inside * 2 > len(cells)
 
-    return [name for name in table.columns if word.search(words(name)) and fits(name)]
+    return [name for name in table.columns if _is_part(name, word) and fits(name)]
+
+
+def _is_part(name: str, word: re.Pattern[str]) -> bool:
+    text = words(name)
+    return bool(word.search(text)) and not MEASURE_WORD.search(text) and not re.search("day of|weekday", text)
 
 
 def _whole(cell: str) -> str:
@@ -115,23 +133,32 @@ def find_date_columns(table: Table, wanted: str | None, besides: str | None = No
     if wanted is not None:
         name = table.require(wanted)
         return _joined(table, name) or (name,)
-    found = [name for name in table.columns if name != besides and holds_dates(table, name)]
-    if not found:
-        if joined := _joined(table, None):
-            return joined
-        named = [name for name in table.columns if name != besides and DATE_WORD.search(words(name))]
-        if len(named) == 1:  # Reading it will say which cell is at fault.
-            return (named[0],)
-        remedy = f"Name it with {setting('date_column')}; a week number needs a column of years beside it."
-        raise InputError(f"has no column of dates. {remedy}", file=table.source.file)
-    samples = {name: table.store.sample(name) for name in found}
-    left = found
-    for preferred in (
-        lambda name: len(samples[name]) > 1,  # Not the day of the export.
-        lambda name: not all(map(week_parts, samples[name])),
-        lambda name: DATE_WORD.fullmatch(words(name)),
-    ):
-        left = [name for name in left if preferred(name)] or left
+    names = [name for name in table.columns if name != besides]
+    spelled = [name for name in names if _spells_dates(table, name)]
+    implied = [name for name in names if name not in spelled and _implies_dates(table, name)]
+    # A column with one date throughout is more likely the day of the export.
+    varying = {name for name in spelled + implied if len(table.store.sample(name)) > 1}
+    if varying.intersection(spelled):
+        found = [
+            name for name in spelled + implied if name in varying and (name in spelled or _is_dated(name))
+        ]
+    elif joined := _joined(table, None):
+        return joined
+    else:
+        found = [name for name in implied if name in varying] or spelled or implied
+    if found:
+        return (_choose(table, found),)
+    named = [name for name in names if _is_dated(name) and DATE_WORD.search(words(name))]
+    if len(named) == 1:  # Reading it will say which cell is at fault.
+        return (named[0],)
+    remedy = f"Name it with {setting('date_column')}; a week number needs a column of years beside it."
+    raise InputError(f"has no column of dates. {remedy}", file=table.source.file)
+
+
+def _choose(table: Table, found: list[str]) -> str:
+    """Days rather than weeks, plain "date" rather than another, and a period's start rather than its end."""
+    left = [name for name in found if not all(map(week_parts, table.store.sample(name)))] or found
+    left = [name for name in left if DATE_WORD.fullmatch(words(name))] or left
     starts = [name for name in left if START_WORD.search(words(name))]
     if len(starts) == 1 and all(END_WORD.search(words(name)) for name in left if name not in starts):
         left = starts
@@ -140,7 +167,7 @@ def find_date_columns(table: Table, wanted: str | None, besides: str | None = No
     if len(found) > 1:
         others = some([quote(name) for name in found if name != left[0]])
         table.source.remarks.note(f"To take the dates from {others} instead, set {setting('date_column')}.")
-    return (left[0],)
+    return left[0]
 
 
 def read_dates(table: Table, names: tuple[str, ...], rows: Sequence[int]) -> tuple[list[date], bool]:

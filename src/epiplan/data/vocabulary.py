@@ -15,12 +15,13 @@ _DASHES = dict.fromkeys([*range(0x2010, 0x2016), 0x2212], "-")
 _PLAIN = {**_DASHES, 0x2018: "'", 0x2019: "'", **dict.fromkeys([0x200B, 0x200E, 0x200F, 0xFEFF], "")}
 
 DATE_WORD = re.compile(
-    r"date|datum|\b(data|dato|day|time|timestamp|jour|giorno|fecha|d[ií]a|tag|dag|period|дата)\b|日付|日期"
+    r"\bdate|(?<!up)date\b|datum|\b(data|dato|day|time|timestamp|jour|giorno|fecha|d[ií]a|tag|dag|period|дата)\b|日付|日期"
 )
 WEEK_WORD = re.compile(r"week|woche|semaine|settimana|semana|vecka|viikko|tydzie|\b(wk|kw|uge|uke)\b")
 YEAR_WORD = re.compile(r"year|jahr|\b(yr|ann[ée]e|anno|a[ñn]o|jaar|år|vuosi|rok)\b")
 MONTH_WORD = re.compile(r"\b(month|monat|mois|mese|m[eê]s|maand)\b")
 DAY_WORD = re.compile(r"\b(day|tag|jour|giorno|d[ií]a|dag)\b")
+MEASURE_WORD = re.compile(r"weekly|\b(per|to date|cases|deaths|count|total|sum|average|avg|mean|rate)\b")
 START_WORD = re.compile(r"start|begin|commenc|\b(from|d[ée]but|inizio|inicio|von)\b")
 END_WORD = re.compile(r"week ?end(ing|date)|wochenende|\b(end|ending|ended|enddate|ende|fin|fine|bis)\b")
 NOTE_START = re.compile(
