@@ -61,6 +61,11 @@ def test_bare_year_and_week_need_their_calendar(write):
     assert series.dates == (date(2020, 3, 2),)
 
 
+def test_a_named_column_of_week_numbers_finds_its_year(write):
+    series = read_series(write("Jahr,MW,n\n2020,10,5\n"), date_column="MW", options=ReadOptions(weeks="iso"))
+    assert pairs(series) == {"2020-03-02": 5}
+
+
 def test_rival_date_columns_need_a_choice(write):
     path = write("onset,report,n\n2020-03-01,2020-03-05,1\n2020-03-02,2020-03-06,2\n")
     with pytest.raises(InputError, match=r'"onset", "report".*--date-column'):

@@ -63,6 +63,8 @@ def test_what_is_skipped_is_noted(write):
         ("code,n\nNA,1\n01,2\n", "code", ["NA", "01"]),
         ("age,n\n0,1\n1,2\n2+,3\n", "age", ["0", "1", "2+"]),
         ("place,n\nRome,suppressed\nMilan,2\n", "place", ["Rome", "Milan"]),
+        ("place,n\n\nRome,NA\nMilan,2\n", "place", ["Rome", "Milan"]),
+        ("2020-03-20,\n" + BODY, "column 2", ["", "5", "7"]),
         ("place,n\nRome,1\nMilan,\n", "place", ["Rome", "Milan"]),
         ("place,n\nTotal,1\nRome,1\nTotal,2\n", "n", ["1", "1", "2"]),
         ("start,measures\n0,a;b\n7,a;b;c\n", "measures", ["a;b", "a;b;c"]),

@@ -2,6 +2,7 @@
 
 import json
 import math
+import sys
 from collections.abc import Iterable
 from dataclasses import asdict
 from pathlib import Path
@@ -87,7 +88,7 @@ def _show_series(series: "Series", as_json: bool, every_row: bool) -> None:
         if not every_row and len(lines) > 4 * _END_ROWS:
             lines[_END_ROWS:-_END_ROWS] = [f"... {len(lines) - 2 * _END_ROWS:,} more; --all prints them"]
         heading = f"{counted(len(rows), 'value')}, {spacing}, {rows[0][0]} to {rows[-1][0]}"
-        typer.echo("\n".join([heading, *series.notes, "", *lines]))
+        _print([heading, *series.notes, "", *lines])
     _warn(series.warnings)
 
 
@@ -114,8 +115,14 @@ def _show_columns(table: "Table", across: list[str], filters: dict[str, str], as
             )
             advice = "Add --where KEY=VALUE to see a row as a series."
         heading = f"{counted(len(rows), 'row')}, {counted(len(table.columns), 'column')}"
-        typer.echo("\n".join([heading, *table.notes, "", *lines, "", advice]))
+        _print([heading, *table.notes, "", *lines, "", advice])
     _warn(table.warnings)
+
+
+def _print(lines: list[str]) -> None:
+    # Redirected output may be in a code page that lacks the letters of the user's table.
+    encoding = sys.stdout.encoding or "utf-8"
+    typer.echo("\n".join(lines).encode(encoding, "backslashreplace").decode(encoding))
 
 
 def _print_json(read: "Series | Table", **content: object) -> None:

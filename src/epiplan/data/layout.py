@@ -97,6 +97,7 @@ def _find_header(head: Sequence[Row], kinds: dict[int, Kind]) -> tuple[int | Non
             len(used.intersection(row.filled()) | {0}),
             any(DATE_WORD.search(name) or WEEK_WORD.search(name) for name in names),
             -_fit(row, kinds)[0],
+            _fit(row, kinds)[1] > 0,
             not NOTE_START.match(row.cells[0]),
             row.line - position,  # Blank lines above it: a gap parts a title from its table.
             len(row.filled()),
@@ -117,9 +118,13 @@ def _find_header(head: Sequence[Row], kinds: dict[int, Kind]) -> tuple[int | Non
         return position, position + 1
     if _counts_up(head[start]) and start + 1 < len(head):
         return start, start + 1
-    while start and len(head[start - 1].filled()) > 1 and not is_comment(head[start - 1]):
+    while start and _could_be_data(head[start - 1], kinds):
         start -= 1
     return None, start
+
+
+def _could_be_data(row: Row, kinds: dict[int, Kind]) -> bool:
+    return not is_comment(row) and (len(row.filled()) > 1 or _fit(row, kinds)[0] > 0)
 
 
 def _first_data(head: Sequence[Row], kinds: dict[int, Kind], usual: int) -> int:

@@ -36,6 +36,8 @@ def read_numbers(
         where = place(next(chosen_first, cells.index(cell)))
         return InputError(f"{quote(cell)} {problem}", where, source.file)
 
+    if source.options.decimal != "," and (simple := _read_simple(cells)) is not None:
+        return simple if rows is None else simple[np.asarray(rows, np.intp)]
     decimal = source.options.decimal or _settle(dict.fromkeys(cells), source, label, refuse, neighbours)
     chosen = cells if rows is None else [cells[row] for row in rows]
     values = dict.fromkeys(chosen, math.nan)
@@ -58,6 +60,20 @@ def read_numbers(
     if withheld:
         source.remarks.warn(f"In {label}, withheld or failed values were read as missing: {some(withheld)}.")
     return np.fromiter(map(values.__getitem__, chosen), np.float64, len(chosen))
+
+
+def _read_simple(cells: Sequence[str]) -> NDArray[np.float64] | None:
+    """A faster way through the usual column: blanks and plain numbers whose points can only be decimal."""
+    joined = "".join(cells)
+    if re.search(r"[^0-9.eE+-]", joined):
+        return None
+    if "." in joined and all(parse_number(cell, ",") is not None for cell in cells if "." in cell):
+        return None
+    try:
+        values = np.fromiter((float(cell or "nan") for cell in cells), np.float64, len(cells))
+    except ValueError:
+        return None
+    return None if np.isinf(values).any() else values
 
 
 def _settle(

@@ -29,8 +29,10 @@ _TO_PYTHON = {".": str.maketrans("", "", ", '"), ",": str.maketrans(",", ".", ".
 
 
 def _tidy(cell: str) -> str:
+    if cell.isascii():
+        return cell.strip()
     # Normalising would turn a footnote's raised digit into one more digit of the number.
-    if not cell.isascii() and any(c.isdigit() and not c.isdecimal() for c in cell):
+    if any(c.isdigit() and not c.isdecimal() for c in cell):
         return ""
     return plain(cell)
 

@@ -75,8 +75,8 @@ def shared_date_error(table: Table, day: date, rows: list[int], used: Collection
     listed = some([*shown[:3], *map(quote, list(differing)[3:])], 12)
     name, values = next(iter(differing.items()))
     example = shlex.quote(printable(f"{name}={values[0]}"))
-    message = f"{opening}. They differ in {listed}. Choose with where (--where {example}), or add {_SUM}."
-    return InputError(message, place, table.source.file)
+    remedy = f"Choose one with where (--where {example}), or add them up with {_SUM}."
+    return InputError(f"{opening}. They differ in {listed}. {remedy}", place, table.source.file)
 
 
 def check_double_counting(
@@ -89,11 +89,13 @@ def check_double_counting(
     amounts = np.nan_to_num(amounts)
     whole = amounts.sum()
     for name in list(differing)[:8]:
-        codes: dict[str, int] = {}
-        groups = [codes.setdefault(cell.strip(), len(codes)) for cell in table.store.pick(name, rows)]
-        sums = np.bincount(groups, amounts)
-        if len(codes) > 2 * len(sharing):  # A measurement, not a category.
+        cells = table.store.cells(name)
+        labels = [cells[row] for row in rows]
+        distinct = dict.fromkeys(labels)
+        if len(distinct) > 2 * len(sharing):  # A measurement, not a category.
             continue
+        codes = {label: code for code, label in enumerate(distinct)}
+        sums = np.bincount(list(map(codes.__getitem__, labels)), amounts)
         for label, part in zip(codes, sums, strict=True):
             if is_total(label) or (len(codes) > 2 and whole > 0 and abs(2 * part - whole) <= 0.01 * whole):
                 table.source.remarks.warn(

@@ -83,13 +83,13 @@ def holds_dates(table: Table, name: str) -> bool:
 
 def _parts(table: Table, word: re.Pattern[str], low: int, high: int) -> list[str]:
     """The columns named by a word that hold whole numbers in a range."""
+    return [name for name in table.columns if _is_part(name, word) and _within(table, name, low, high)]
 
-    def fits(name: str) -> bool:
-        cells = [_whole(cell) for cell in table.store.sample(name)]
-        inside = sum(cell.isdecimal() and len(cell) < 5 and low <= int(cell) <= high for cell in cells)
-        return inside * 2 > len(cells)
 
-    return [name for name in table.columns if _is_part(name, word) and fits(name)]
+def _within(table: Table, name: str, low: int, high: int) -> bool:
+    cells = [_whole(cell) for cell in table.store.sample(name)]
+    inside = sum(cell.isdecimal() and len(cell) < 5 and low <= int(cell) <= high for cell in cells)
+    return inside * 2 > len(cells)
 
 
 def _is_part(name: str, word: re.Pattern[str]) -> bool:
@@ -101,18 +101,21 @@ def _whole(cell: str) -> str:
     return re.sub(r"^(?:w|kw|week) ?|\.0$", "", cell.strip().lower())
 
 
-def _joined(table: Table, week: str | None) -> tuple[str, ...]:
+def _joined(table: Table, wanted: str | None) -> tuple[str, ...]:
     """The columns that make a date together: year, month and day, or year and week."""
     years = _parts(table, YEAR_WORD, 1800, 2199)
     months, days = _parts(table, MONTH_WORD, 1, 12), _parts(table, DAY_WORD, 1, 31)
     weeks = _parts(table, WEEK_WORD, 1, 53)
-    if week is None and len(years) == len(months) == len(days) == 1:
+    if len(years) == len(months) == len(days) == 1 and wanted in (None, *days):
         return years[0], months[0], days[0]
-    if not years or not weeks or (week is not None and week not in weeks):
+    if wanted is not None:
+        # Whatever it is called, a column that the user names may hold week numbers.
+        weeks = [wanted] if wanted not in months + days and _within(table, wanted, 1, 53) else []
+    if not years or not weeks:
         return ()
-    if week is None and len(weeks) > 1:
+    if len(weeks) > 1:
         raise _several(table, weeks)
-    week = week or weeks[0]
+    week = weeks[0]
     # ISO_WEEK belongs with ISO_YEAR, where the table has MMWR_YEAR too.
     stem = WEEK_WORD.sub("", words(week)).strip()
     years = [year for year in years if YEAR_WORD.sub("", words(year)).strip() == stem] or years
