@@ -71,7 +71,7 @@ class Run:
         """With an earliest finish: no plan ends before this time."""
         self._sign = -1.0 if problem.objective.kind == "reward" else 1.0
         self._began = time.monotonic()
-        self._contradicted = False
+        self.contradicted = False
 
     @property
     def seconds(self) -> float:
@@ -125,8 +125,8 @@ class Run:
 
     @property
     def _bound_applies(self) -> bool:
-        late = self.plan is not None and self.problem.earliest and self.plan.end > self.finish
-        return not (self._contradicted or late)
+        on_time = self.floor == math.inf or (self.plan is not None and self.plan.end <= self.finish)
+        return not self.contradicted and (on_time or not self.problem.earliest)
 
     def _figures(self) -> tuple[float | None, float | None]:
         objective = None if self.plan is None else self._sign * self.loss + 0.0
@@ -139,7 +139,7 @@ class Run:
     def _report(self) -> None:
         # A verified plan outranks any engine's word, so one that beats the floor discredits it for good.
         if self._bound_applies and self.floor > self.loss + _CONTRADICTION * max(abs(self.loss), 1e-3):
-            self._contradicted = True
+            self.contradicted = True
         if self.settings.progress is not None:
             self.settings.progress(Progress(self.engine, self.seconds, *self._figures(), self.plan))
 
@@ -149,7 +149,7 @@ class Run:
             status = "infeasible" if self.settled else "unknown"
         else:
             status = "optimal" if self.settled else "feasible"
-        if self._contradicted:
+        if self.contradicted:
             stopped = "a verified plan beat the engine's bound, so the bound was discarded"
         reason = None if self.settled else stopped or f"the {self.engine} engine could prove no more"
         return Outcome(

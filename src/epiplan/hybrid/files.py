@@ -62,6 +62,13 @@ def check_outputs(outputs: Iterable[Path], inputs: Iterable[Path]) -> None:
         taken[path] = "another output"
 
 
+def picture_format(path: Path) -> str:
+    kind = path.suffix.lower().lstrip(".")
+    if kind not in ("png", "svg", "pdf"):
+        raise InputError("is no name for a picture. End it in .png, .svg or .pdf.", file=str(path))
+    return kind
+
+
 def write_atomically(path: Path, content: str | bytes) -> None:
     """Replace a file in one step, so that a crash leaves either the old content or the new."""
     target = path.resolve()

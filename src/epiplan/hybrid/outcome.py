@@ -42,6 +42,8 @@ class Verification:
     violations: tuple[Violation, ...] = ()
     extremes: tuple[Extreme, ...] = ()
     reason: str | None = None
+    held: int | None = None
+    """Where there are draws: in how many the plan is valid."""
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,103 @@
+"""The front door for scenarios: load, plan and check."""
+
+import os
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from datetime import date
+from pathlib import Path
+from typing import Any
+
+from epiplan.engines.run import Settings, usable_cores
+from epiplan.epidemic import scenario as scenarios
+from epiplan.epidemic.answer import checked, minimised, planned
+from epiplan.epidemic.periods import Period, keeping
+from epiplan.epidemic.plan_files import listed_periods, read_periods
+from epiplan.epidemic.scenario import Scenario
+from epiplan.epidemic.schema import moment
+from epiplan.hybrid.errors import InputError, located
+from epiplan.hybrid.outcome import Progress
+from epiplan.hybrid.problem import Problem
+from epiplan.result import Result
+
+File = str | os.PathLike[str]
+Source = Scenario | File | Mapping[str, Any]
+Schedule = Result | File | Iterable[Period | Mapping[str, Any]]
+When = date | float | str
+
+
+def load(source: Source) -> Scenario:
+    """A scenario from its file, or from a mapping with the same keys. Bad input raises `InputError`."""
+    if isinstance(source, Scenario):
+        return source
+    if isinstance(source, Mapping):
+        return scenarios.build(source, "", Path())
+    return scenarios.load(Path(source))
+
+
+def plan(
+    scenario: Source,
+    *,
+    time_limit: float = 60.0,
+    gap: float = 1e-4,
+    engine: str = "auto",
+    keep: Schedule | None = None,
+    until: When | None = None,
+    threads: int | None = None,
+    memory_mb: float = Settings.memory_mb,
+    progress: Callable[[Progress], None] | None = None,
+) -> Result:
+    """The best schedule that can be found and verified within `time_limit` seconds.
+
+    With `keep`, its decisions stand up to `until`, a date or a day, and only the rest is planned.
+    `progress` is called whenever the best plan or the bound improves.
+    """
+    loaded = load(scenario)
+    if (keep is None) != (until is None):
+        raise InputError(
+            "keep and until go together. Give the earlier plan, and the date up to which it stands."
+        )
+    problem = _problem(loaded, () if keep is None else periods_from(keep, loaded), until)
+
+    def relay(now: Progress) -> None:
+        if progress is not None:
+            values = (minimised(problem, each) for each in (now.objective, now.bound))
+            progress(Progress(now.engine, now.seconds, *values, plan=now.plan))
+
+    cores = usable_cores() if threads is None else threads
+    settings = Settings(time_limit, gap, engine, cores, memory_mb, progress=relay)
+    with located(file=loaded.file):
+        return Result(planned(loaded, problem, settings), _files(keep))
+
+
+def check(scenario: Source, schedule: Schedule, *, until: When | None = None) -> Result:
+    """Verify any schedule. What it did before `until` is history, and breaks nothing."""
+    loaded = load(scenario)
+    periods = periods_from(schedule, loaded)
+    with located(file="".join(map(str, _files(schedule)))):
+        return Result(checked(loaded, _problem(loaded, periods, until), periods), _files(schedule))
+
+
+def periods_from(schedule: Schedule, scenario: Scenario) -> Sequence[Period]:
+    scenario.require_plannable()
+    if isinstance(schedule, str | os.PathLike):
+        return read_periods(Path(schedule), scenario)
+    entries = schedule.periods if isinstance(schedule, Result) else schedule
+    return listed_periods([_entry(each) for each in entries], scenario)
+
+
+def _entry(period: Period | Mapping[str, Any]) -> Any:
+    return {**vars(period), "measures": list(period.measures)} if isinstance(period, Period) else period
+
+
+def _problem(scenario: Scenario, periods: Sequence[Period], until: When | None) -> Problem:
+    scenario.require_plannable()
+    if until is None:
+        return scenario.problem
+    try:
+        day = scenario.calendar.day(moment(until))
+    except ValueError as error:
+        raise InputError(str(error), "until") from None
+    return keeping(scenario, periods, day)
+
+
+def _files(*sources: object) -> tuple[Path, ...]:
+    return tuple(Path(each) for each in sources if isinstance(each, str | os.PathLike))

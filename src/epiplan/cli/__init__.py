@@ -1,0 +1,55 @@
+"""The `epiplan` command. Its modules import the mathematics only when a command runs, so help is instant."""
+
+import io
+import os
+import sys
+from typing import Annotated
+
+import typer
+
+from epiplan.cli.data import data
+from epiplan.cli.init import init
+from epiplan.cli.plan import check, plan
+from epiplan.hybrid.errors import InputError, SolverError
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    epilog="Exit status: 0 success; 1 infeasible, or a checked plan is violated; 2 bad input; 3 no answer.",
+)
+for command in (init, plan, check, data):
+    app.command()(command)
+
+
+def _version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"epiplan {version('epiplan')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Find the cheapest schedule of epidemic interventions, and prove that its limits hold."""
+
+
+def main() -> None:
+    # Our matrices are small, and idle BLAS threads would spin beside the search's own.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        app(prog_name="epiplan")
+    except (InputError, SolverError) as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 3)
+    except MemoryError:
+        print("error: the machine ran out of memory. Use fewer steps, groups or draws.", file=sys.stderr)
+        sys.exit(3)

@@ -1,0 +1,115 @@
+"""`epiplan plan` and `epiplan check`."""
+
+import sys
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from epiplan.cli.progress import live_progress
+
+if TYPE_CHECKING:
+    from epiplan import Result, Scenario
+
+ScenarioFile = Annotated[Path, typer.Argument(help="A scenario file (TOML).", metavar="SCENARIO")]
+AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON document and nothing else.")]
+TimeLimit = Annotated[float, typer.Option(help="Seconds to search for.", metavar="S")]
+Gap = Annotated[float, typer.Option(help="Stop within this share of the optimum.", metavar="SHARE")]
+Engine = Annotated[str, typer.Option(help="auto, lattice, search, scip or local.", metavar="NAME")]
+Out = Annotated[Path | None, typer.Option(help="Save the result.", metavar="PLAN.json")]
+Csv = Annotated[Path | None, typer.Option(help="Save the daily trajectory.", metavar="T.csv")]
+Plot = Annotated[Path | None, typer.Option(help="Save a picture: PNG, SVG or PDF.", metavar="P.png")]
+Until = Annotated[
+    str | None, typer.Option(help="The date or day up to which the plan is history.", metavar="DATE")
+]
+
+
+def plan(
+    scenario: ScenarioFile,
+    as_json: AsJson = False,
+    out: Out = None,
+    csv: Csv = None,
+    plot: Plot = None,
+    time_limit: TimeLimit = 60.0,
+    gap: Gap = 1e-4,
+    engine: Engine = "auto",
+    keep: Annotated[Path | None, typer.Option(help="Keep this plan's decisions.", metavar="PLAN")] = None,
+    until: Until = None,
+    threads: Annotated[int | None, typer.Option(help="Cores to use.  [default: all]", metavar="N")] = None,
+    memory: Annotated[float, typer.Option(help="The search's memory budget.", metavar="MB")] = 1500.0,
+) -> None:
+    """Find the cheapest schedule that meets the limits. Ctrl-C returns the best one so far."""
+    import epiplan
+
+    loaded, outputs = opened(scenario), _Outputs(out, csv, plot)
+    outputs.check(loaded, keep)
+    with live_progress() as progress:
+        result = epiplan.plan(
+            loaded,
+            time_limit=time_limit,
+            gap=gap,
+            engine=engine,
+            keep=keep,
+            until=until,
+            threads=threads,
+            memory_mb=memory,
+            progress=progress,
+        )
+    outputs.deliver(result, as_json)
+    raise typer.Exit({"infeasible": 1, "unknown": 3}.get(result.status, 0))
+
+
+def check(
+    scenario: ScenarioFile,
+    schedule: Annotated[Path, typer.Argument(help="A saved result, or a table of periods.", metavar="PLAN")],
+    as_json: AsJson = False,
+    out: Out = None,
+    csv: Csv = None,
+    plot: Plot = None,
+    until: Until = None,
+) -> None:
+    """Verify any plan, and give its cost and trajectory."""
+    import epiplan
+
+    loaded, outputs = opened(scenario), _Outputs(out, csv, plot)
+    outputs.check(loaded, schedule)
+    result = epiplan.check(loaded, schedule, until=until)
+    outputs.deliver(result, as_json)
+    raise typer.Exit(0 if result.status == "feasible" else 1)
+
+
+def opened(path: Path) -> "Scenario":
+    import epiplan
+
+    scenario = epiplan.load(path)
+    for warning in scenario.warnings:
+        print(f"warning: {path}: {warning}", file=sys.stderr)
+    return scenario
+
+
+@dataclass(frozen=True)
+class _Outputs:
+    out: Path | None
+    csv: Path | None
+    plot: Path | None
+
+    def check(self, scenario: "Scenario", *inputs: Path | None) -> None:
+        from epiplan.hybrid.files import check_outputs, picture_format
+
+        check_outputs(filter(None, vars(self).values()), [*scenario.folder.used, *filter(None, inputs)])
+        if self.plot:
+            picture_format(self.plot)
+
+    def deliver(self, result: "Result", as_json: bool) -> None:
+        """Print first, so that the answer is not lost if a file cannot be written."""
+        from epiplan.report.document import dumps
+
+        print(dumps(result.to_dict()) if as_json else result, flush=True)
+        for path, save in (
+            (self.out, result.save),
+            (self.csv, result.save_csv),
+            (self.plot, result.save_plot),
+        ):
+            if path:
+                save(path)

@@ -1,0 +1,88 @@
+"""What an answer says about itself, beyond the plan and its proof."""
+
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from epiplan.engines.choice import INTERRUPTED
+from epiplan.engines.run import Stop
+from epiplan.engines.screening import screen
+from epiplan.engines.triggers import Trigger, best_trigger
+from epiplan.epidemic.answer import Answer
+from epiplan.epidemic.curves import untouched
+from epiplan.epidemic.outlook import Fate, outlook
+from epiplan.epidemic.probes import Obstacle, Prober
+from epiplan.hybrid.errors import InputError
+from epiplan.hybrid.expression import exact
+from epiplan.hybrid.plan import Plan
+from epiplan.hybrid.problem import Grid
+
+REBOUND_DAYS = 56
+_SECONDS = (1.0, 15.0)  # Side searches get what is left of the time limit, within these.
+
+
+@dataclass
+class Explanation:
+    """What a side search did not settle in its time is left out."""
+
+    unmitigated: list[Fate] = field(default_factory=list)
+    rebounds: list[Fate] = field(default_factory=list)
+    """The limits that break within `REBOUND_DAYS` of the last day on which they are held."""
+    fresh: tuple[int, int] | None = None
+    """In how many fresh draws the plan holds, out of how many."""
+    binding: dict[str, bool] = field(default_factory=dict)
+    triggers_tried: bool = False
+    trigger: Trigger | None = None
+    rules_conflict: bool = False
+    obstacles: list[Obstacle] = field(default_factory=list)
+
+
+def explain(answer: Answer) -> Explanation:
+    problem, scenario, plan = answer.problem, answer.scenario, answer.outcome.plan
+    assert scenario.spec.schedule is not None
+    end = exact(scenario.spec.schedule.days) if plan is None else plan.end
+    found = Explanation(outlook(problem, scenario.runs, untouched(problem, end), problem.hold_until))
+    if plan is not None and answer.valid:
+        held, always = problem.hold_until, replace(problem, goals=())
+        later = outlook(always, scenario.runs, plan, held + REBOUND_DAYS, held)
+        found.rebounds = [each for each in later if each.since is not None]
+        found.fresh = _fresh(answer, plan)
+    if answer.settings is not None and answer.outcome.stopped != INTERRUPTED:
+        left = answer.settings.time_limit - answer.outcome.seconds
+        with suppress(Stop, KeyboardInterrupt):
+            _probe(answer, found, Prober(answer, float(np.clip(left, *_SECONDS))))
+    return found
+
+
+def _fresh(answer: Answer, plan: Plan) -> tuple[int, int] | None:
+    variants = []
+    for draw in answer.scenario.draws.fresh:
+        with suppress(InputError):  # A draw that describes no possible epidemic tests nothing.
+            variants.append(answer.scenario.inputs.resolved(draw))
+    if not variants:
+        return None
+    return int((screen(answer.problem, variants, plan).excess <= answer.problem.tolerance).sum()), len(
+        variants
+    )
+
+
+def _probe(answer: Answer, found: Explanation, prober: Prober) -> None:
+    problem, plan = answer.problem, answer.outcome.plan
+    if answer.outcome.status == "infeasible":
+        found.rules_conflict = prober.rules_conflict()
+        for obstacle in () if found.rules_conflict else prober.obstacles():
+            found.obstacles.append(obstacle)
+    if plan is None:
+        return
+    stepwise = isinstance(problem.timing, Grid) and not problem.earliest and not problem.objective.terms
+    if stepwise and problem.temporal and answer.cost:
+        excess = (
+            screen(problem, answer.scenario.runs, plan).excess if answer.scenario.variants else np.zeros(1)
+        )
+        tightest = int(np.argsort(-excess)[answer.scenario.may_fail])
+        found.trigger = best_trigger(answer.ensemble, tightest, prober.check)
+        found.triggers_tried = True
+    if answer.outcome.status == "optimal" and (answer.objective or problem.earliest):
+        for label, binds in prober.binding():
+            found.binding[label] = binds

@@ -1,0 +1,61 @@
+"""How each limit fares under some plan, by replay: for what is reported beside the answer, never for proof."""
+
+from dataclasses import dataclass
+from fractions import Fraction
+
+import numpy as np
+
+from epiplan.engines.screening import Variants
+from epiplan.epidemic.curves import curves, fine
+from epiplan.hybrid.conditions import Comparison, comparisons, sides, worst
+from epiplan.hybrid.plan import Plan
+from epiplan.hybrid.problem import Problem
+from epiplan.hybrid.program import Array
+
+_NOISE = 1e-6
+
+
+@dataclass(frozen=True)
+class Fate:
+    """A limit at its tightest moment in any run, and when it is first broken, if it is."""
+
+    limit: str
+    time: float
+    value: float
+    bound: float
+    since: float | None
+
+
+def outlook(
+    problem: Problem, runs: Variants, plan: Plan, until: Fraction, start: Fraction = Fraction(0)
+) -> list[Fate]:
+    """The `always` limits from `start` to `until`, and then those at the plan's end."""
+    limits = problem.temporal + problem.goals
+    formulas = list(dict.fromkeys(side for limit in limits for side in sides(limit.condition)))
+    if not formulas:
+        return []
+    path = curves(problem, runs, plan, formulas, max(until, plan.end), 2 * fine(until))
+    watched = np.flatnonzero(path.times >= float(max(start, problem.kept_until)))
+    closing = np.flatnonzero(path.times == float(plan.end))[:1]
+    fates = []
+    for i, limit in enumerate(limits):
+        rows = watched if i < len(problem.temporal) else closing
+        values = dict(zip(formulas, path.values[:, rows], strict=True))
+        excesses = {
+            each: _excess(each, values[each.left], values[each.right])
+            for each in comparisons(limit.condition)
+        }
+        excess = worst(limit.condition, excesses.__getitem__, np.maximum, np.minimum)
+        row, run = np.unravel_index(excess.argmax(), excess.shape)
+        tightest = next(each for each, table in excesses.items() if table[row, run] == excess[row, run])
+        value, bound = (float(values[side][row, run]) for side in (tightest.left, tightest.right))
+        broken = np.flatnonzero(excess.max(axis=1) > 0)
+        since = float(path.times[rows[broken[0]]]) if len(broken) else None
+        fates.append(Fate(limit.label, float(path.times[rows[row]]), value, bound, since))
+    return fates
+
+
+def _excess(each: Comparison, left: Array, right: Array) -> Array:
+    with np.errstate(all="ignore"):
+        over = (left - right if each.relation == "<=" else right - left) - _NOISE * abs(right)
+    return np.nan_to_num(over, nan=np.inf)

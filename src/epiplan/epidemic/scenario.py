@@ -1,0 +1,126 @@
+"""A scenario, read and checked as a whole."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from fractions import Fraction
+from pathlib import Path
+from typing import Any
+
+from epiplan.epidemic.calendar import Calendar
+from epiplan.epidemic.drains import check_flows
+from epiplan.epidemic.draws import Draws, draws_of
+from epiplan.epidemic.folder import Folder
+from epiplan.epidemic.inputs import Inputs, Overrides
+from epiplan.epidemic.model import Model
+from epiplan.epidemic.options import Options
+from epiplan.epidemic.reading import changed, parse_toml, validated
+from epiplan.epidemic.schema import Spec
+from epiplan.epidemic.translation import translate
+from epiplan.hybrid.errors import InputError, located
+from epiplan.hybrid.expression import Expr, exact
+from epiplan.hybrid.files import read_text
+from epiplan.hybrid.problem import Problem
+from epiplan.hybrid.program import Array
+
+Run = Mapping[str, Fraction]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Scenario:
+    """What `epiplan.load` returns. Only `name`, `warnings` and `changed` are public."""
+
+    content: Mapping[str, Any]
+    file: str
+    folder: Folder
+    spec: Spec
+    calendar: Calendar
+    options: Options
+    inputs: Inputs
+    problem: Problem
+    draws: Draws
+    variants: tuple[Run, ...]
+    """The inputs of each draw. Empty where there are no draws."""
+    fitted: bool = False
+    observed: Mapping[Expr, tuple[Array, Array]] = field(default_factory=dict)
+    """From a fit: days and values seen, by the quantity that they measure."""
+
+    def __repr__(self) -> str:
+        return f"<Scenario {self.name!r}>"
+
+    @property
+    def name(self) -> str:
+        return self.spec.name or Path(self.file).stem or "Scenario"
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(self.folder.warnings))
+
+    def changed(self, changes: Mapping[str, Any]) -> "Scenario":
+        """A new scenario with other values at keys such as `parameters.beta`. None removes a key."""
+        with located(file=self.file):
+            return build(changed(self.content, changes), self.file, self.folder.path, self.folder.fence)
+
+    @property
+    def model(self) -> Model:
+        return self.inputs.model
+
+    @property
+    def runs(self) -> tuple[Run, ...]:
+        """The inputs of each draw, or of the one run as written."""
+        return self.variants or (self.problem.parameters,)
+
+    @property
+    def may_fail(self) -> int:
+        """In how many draws the limits may be broken."""
+        share = exact(self.spec.uncertainty.share) if self.spec.uncertainty else 1
+        return len(self.runs) - math.ceil(share * len(self.runs))
+
+    def with_fit(self, best: Overrides, draws: Draws) -> "Scenario":
+        """The scenario starting from a fit's parameters and states, in place of its own."""
+        problem = replace(self.problem, parameters=self.inputs.resolved(best))
+        variants = _resolved(self.inputs, draws, "draws")
+        return replace(self, problem=problem, draws=draws, variants=variants, fitted=True)
+
+    def require_plannable(self) -> None:
+        if self.spec.schedule is None:
+            raise InputError("is missing. Add [schedule] with days and step_days.", "schedule", self.file)
+        fit = self.spec.fit
+        if fit is not None and not self.fitted and fit.start != self.calendar.start:
+            raise InputError(
+                f"[initial] describes {fit.start}, but the plan starts on {self.calendar.start}. "
+                "Run epiplan fit with --out, and pass that file with --fit.",
+                "fit.start",
+                self.file,
+            )
+
+
+def load(path: Path, fence: Path | None = None) -> Scenario:
+    with located(file=str(path)):
+        scenario = build(parse_toml(read_text(path)), str(path), path.parent, fence)
+    scenario.folder.used.append(path)
+    return scenario
+
+
+def build(content: Mapping[str, Any], file: str, path: Path, fence: Path | None = None) -> Scenario:
+    """Check a scenario's keys and translate them. The files that it names are found from `path`."""
+    with located(file=file):
+        spec, folder = validated(content), Folder(path, fence)
+        calendar = Calendar(spec.start or (spec.fit.start if spec.fit else None))
+        options = Options(spec, calendar)
+        model = Model(spec, calendar, options, folder)
+        inputs = Inputs(model, spec.initial, calendar.day(spec.fit.start if spec.fit else 0))
+        with located("initial"):
+            problem = translate(spec, model, options, inputs.resolved({}))
+        draws = draws_of(spec.uncertainty, inputs, folder)
+        variants = _resolved(inputs, draws, "uncertainty.draws")
+        check_flows(model, options, [problem.parameters, *variants], float(problem.hold_until))
+    return Scenario(content, file, folder, spec, calendar, options, inputs, problem, draws, variants)
+
+
+def _resolved(inputs: Inputs, draws: Draws, place: str) -> tuple[Run, ...]:
+    variants = []
+    for i, draw in enumerate(draws.planned):
+        with located(f"{place}[{i}]"):
+            variants.append(inputs.resolved(draw))
+    return tuple(variants)

@@ -1,0 +1,169 @@
+"""Pictures of an answer. Colours are Okabe and Ito's, and lines differ in pattern as well as in colour."""
+
+import io
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+from matplotlib import dates
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter
+
+from epiplan.epidemic.answer import Answer
+from epiplan.epidemic.calendar import Calendar
+from epiplan.epidemic.panels import Panel, panels
+from epiplan.hybrid.program import Array
+from epiplan.report.wording import figure
+
+BLUE, VERMILION, GREY, INK = "#0072B2", "#D55E00", "#6b7280", "#1f2937"
+_STYLE: dict[Any, Any] = {
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.edgecolor": GREY,
+    "axes.titlelocation": "left",
+    "axes.titlesize": 11,
+    "font.size": 10,
+    "legend.frameon": False,
+    "svg.hashsalt": "epiplan",
+    "text.parse_math": False,  # A name with dollar signs stays a name.
+}
+_drawing = threading.RLock()
+
+
+def rendered(draw: Callable[[Figure], None], size: tuple[float, float], kind: str) -> bytes:
+    with _styled():
+        sheet, output = Figure(figsize=size, dpi=130, layout="constrained"), io.BytesIO()
+        draw(sheet)
+        sheet.savefig(output, format=kind, metadata={"Date": None} if kind == "svg" else None)
+    return output.getvalue()
+
+
+@contextmanager
+def _styled() -> Iterator[None]:
+    """Matplotlib's settings belong to the process, so one thread at a time holds them."""
+    with _drawing, mpl.rc_context(_STYLE):
+        yield
+
+
+@dataclass(frozen=True)
+class TimeAxis:
+    calendar: Calendar
+
+    def at(self, days: Any) -> Array:
+        start = self.calendar.start
+        origin = 0.0 if start is None else float(dates.date2num(datetime(start.year, start.month, start.day)))  # type: ignore[no-untyped-call]
+        return np.asarray(days, dtype=float) + origin
+
+    def dress(self, axes: Axes, first: float, last: float) -> None:
+        axes.set_xlim(*self.at([first, last]))
+        axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: figure(value)))
+        axes.grid(axis="y", color="#e5e7eb", linewidth=0.6)
+        if self.calendar.start is None:
+            axes.set_xlabel("day")
+            return
+        locator: Any = dates.AutoDateLocator(minticks=3, maxticks=9)  # type: ignore[no-untyped-call]
+        axes.xaxis.set_major_locator(locator)
+        axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
+
+
+def shade(share: float) -> str:
+    """One hue from light to dark, so that strictness reads in grey print too."""
+    light, dark = np.array([253, 236, 190]), np.array([200, 120, 0])
+    return "#{:02x}{:02x}{:02x}".format(*np.round(light + (dark - light) * share).astype(int))
+
+
+def level_colours(answer: Answer) -> dict[str, str]:
+    baseline, *others = answer.scenario.options.levels
+    ranked = sorted(others, key=lambda level: level.cost_per_day)
+    return {baseline.name: "#f3f4f6"} | {
+        each.name: shade((i + 0.5) / len(ranked)) for i, each in enumerate(ranked)
+    }
+
+
+def band(axes: Axes, x: Array, spread: Array, label: str) -> None:
+    low, middle, high = spread
+    axes.plot(x, middle, color=BLUE, linewidth=2, label=label)
+    if (high > low).any():
+        axes.fill_between(x, low, high, color=BLUE, alpha=0.2, linewidth=0, label="90% of draws")
+
+
+def _draw_panel(axes: Axes, panel: Panel, answer: Answer) -> None:
+    axis, colours = TimeAxis(answer.scenario.calendar), level_colours(answer)
+    options = answer.scenario.options
+    for period in answer.periods:
+        if period.level != options.levels[0].name or period.measures:
+            colour = colours[period.level] if period.level != options.levels[0].name else shade(0.1)
+            span = axis.at([period.start_day, period.end_day])
+            axes.axvspan(span[0], span[1], color=colour, alpha=0.35, linewidth=0)
+    if answer.periods:
+        band(axes, axis.at(panel.times), panel.planned, "with the plan")
+    axes.plot(
+        axis.at(panel.bare_times), panel.bare, color=GREY, linestyle=(0, (4, 2)), label="no intervention"
+    )
+    if panel.bound is not None and panel.always:
+        axes.plot(
+            axis.at(panel.times), panel.bound, color=VERMILION, linewidth=1.4, linestyle="-.", label="limit"
+        )
+    elif panel.bound is not None:
+        end = answer.periods[-1].end_day if answer.periods else panel.times[-1]
+        level = np.interp(end, panel.times, panel.bound)
+        axes.plot(axis.at([end]), [level], "D", color=VERMILION, clip_on=False, label="limit at the end")
+    if len(panel.seen_days):
+        axes.plot(axis.at(panel.seen_days), panel.seen, "o", color=INK, markersize=2.5, label="observed")
+    axis.dress(axes, *panel.span)
+    axes.set_ylim(*panel.view)
+    peak = float(np.nanmax(panel.bare))
+    above = f"  (no intervention peaks at {figure(peak)})" if peak > panel.view[1] else ""
+    axes.set_title(panel.title + above)
+    axes.set_ylabel(panel.unit)
+
+
+def _draw_calendar(axes: Axes, answer: Answer, span: tuple[float, float]) -> None:
+    axis, colours, names = TimeAxis(answer.scenario.calendar), level_colours(answer), _rows(answer)
+    for period in answer.periods:
+        left, right = axis.at([period.start_day, period.end_day])
+        for name in (period.level, *period.measures):
+            colour = colours.get(name, BLUE) if name != names[0] else "#cbd5e1"
+            axes.barh(names.index(name), right - left, left=left, height=0.7, color=colour)
+    axis.dress(axes, *span)
+    axes.grid(False)
+    axes.set_xlabel("")
+    axes.set_yticks(range(len(names)), [name if len(name) <= 22 else name[:21] + "…" for name in names])
+    axes.set_ylim(len(names) - 0.4, -0.6)
+    axes.tick_params(axis="y", length=0)
+
+
+def _rows(answer: Answer) -> list[str]:
+    used = {name for period in answer.periods for name in (period.level, *period.measures)}
+    return [each.name for i, each in enumerate(answer.scenario.options.all) if i == 0 or each.name in used]
+
+
+def legend(sheet: Figure, stack: Sequence[Axes], columns: int = 5) -> None:
+    entries = {
+        label: mark for axes in stack for mark, label in zip(*axes.get_legend_handles_labels(), strict=True)
+    }
+    sheet.legend(entries.values(), entries, loc="outside lower center", ncols=columns)
+
+
+def plot(answer: Answer, kind: str, title: str = "") -> bytes:
+    """The calendar of measures above each limited quantity."""
+    shown = panels(answer)
+    heights = [0.3 * len(_rows(answer)) + 0.1] * bool(answer.periods) + [2.6] * len(shown)
+
+    def draw(sheet: Figure) -> None:
+        stack = list(sheet.subplots(len(heights), squeeze=False, height_ratios=heights)[:, 0])
+        if answer.periods:
+            _draw_calendar(stack[0], answer, shown[0].span)
+        for axes, panel in zip(stack[-len(shown) :], shown, strict=True):
+            _draw_panel(axes, panel, answer)
+        legend(sheet, stack)
+        if title:
+            sheet.suptitle(title, x=0.01, ha="left", wrap=True)
+
+    return rendered(draw, (9, sum(heights) + 1.4), kind)

@@ -1,0 +1,56 @@
+"""Tables for spreadsheets: the daily trajectory, and CSV in which text stays text."""
+
+import csv
+import io
+import math
+from bisect import bisect_right
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from epiplan.epidemic.answer import Answer
+from epiplan.epidemic.curves import BAND, curves, shown_plan
+from epiplan.hybrid.expression import symbol
+
+Columns = dict[str, list[Any]]
+
+
+def as_csv(columns: Mapping[str, Sequence[Any]]) -> str:
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(map(_cell, columns))
+    writer.writerows(map(_cell, row) for row in zip(*columns.values(), strict=True))
+    return text.getvalue()
+
+
+def _cell(value: Any) -> Any:
+    if isinstance(value, float):
+        return f"{value:.10g}" if math.isfinite(value) else ""
+    # A spreadsheet would run text that starts like a formula; the apostrophe marks it as text.
+    if isinstance(value, str) and value.lstrip()[:1] in ("=", "+", "-", "@"):
+        return f"'{value}"
+    return value
+
+
+def trajectory(answer: Answer) -> Columns:
+    """One row for the start of each day. With draws: the median, and columns for the 5% and 95% points."""
+    scenario, problem, model = answer.scenario, answer.problem, answer.scenario.model
+    plan, until = shown_plan(answer)
+    formulas = {name: model.quantity(name, "") for name in (*model.compartments, *model.rate_names)}
+    formulas |= {name: symbol(name) for name in problem.odes if name not in formulas}
+    daily = curves(problem, scenario.runs, plan, list(formulas.values()), until).daily()
+    days, times = [int(time) for time in daily.times], plan.times
+    actions = [step.actions for step in plan.steps] + [problem.rest]
+    named = [scenario.options.named(actions[bisect_right(times, day) - 1]) for day in days]
+    columns: Columns = {"day": list(days)}
+    if scenario.calendar.start:
+        columns["date"] = [scenario.calendar.iso(day) for day in days]
+    columns |= {"level": [level for level, _ in named], "measures": ["; ".join(each) for _, each in named]}
+    low, middle, high = np.quantile(daily.values, BAND, axis=2)
+    for i, name in enumerate(formulas):
+        name = f"{name} (model)" if name in columns else name
+        columns[name] = middle[i].tolist()
+        if scenario.variants:
+            columns |= {f"{name} 5%": low[i].tolist(), f"{name} 95%": high[i].tolist()}
+    return columns

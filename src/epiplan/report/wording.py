@@ -1,0 +1,222 @@
+"""An answer in plain sentences. The terminal, the report and the page all use these."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from epiplan.engines.triggers import Trigger
+from epiplan.epidemic.answer import Answer
+from epiplan.epidemic.curves import quantity_name
+from epiplan.epidemic.explanation import REBOUND_DAYS, Explanation
+from epiplan.epidemic.outlook import Fate
+from epiplan.epidemic.periods import Period
+from epiplan.epidemic.probes import BUDGET, Obstacle
+from epiplan.epidemic.translation import objective_formula
+from epiplan.hybrid.outcome import Extreme, Violation
+
+DISCLAIMER = "epiplan is a modelling tool, not health advice."
+
+
+def figure(value: float, digits: int = 4) -> str:
+    """A number to a few significant digits, and never fewer than its whole part has."""
+    if not math.isfinite(value):
+        return "undefined"
+    if value and not 1e-4 <= abs(value) < 1e15:
+        return f"{value:.{digits}g}"
+    places = max(digits - 1 - math.floor(math.log10(abs(value) or 1)), 0)
+    text = f"{value + 0.0:,.{places}f}"
+    return text.rstrip("0").rstrip(".") if "." in text else text
+
+
+def rounded(value: float, up: bool) -> float:
+    """To four significant digits, in one direction, so that what is said of the number stays true."""
+    unit = 10.0 ** (math.floor(math.log10(abs(value) or 1)) - 3)
+    return (math.ceil(value / unit) if up else math.floor(value / unit)) * unit
+
+
+def in_force(level: str, measures: tuple[str, ...]) -> str:
+    return " + ".join((level, *measures))
+
+
+@dataclass(frozen=True)
+class Wording:
+    answer: Answer
+    explanation: Explanation
+
+    def _on(self, day: float) -> str:
+        return self.answer.scenario.calendar.spoken(day)
+
+    @property
+    def aim(self) -> str:
+        text, kind = self.answer.scenario.spec.objective.minimize, self.answer.problem.objective.kind
+        return "cost" if kind == "reward" else f"{kind} {objective_formula(text)}"
+
+    @property
+    def headline(self) -> str:
+        answer, status = self.answer, self.answer.outcome.status
+        if status == "infeasible":
+            return "No plan can meet the limits."
+        if answer.objective is None or answer.cost is None:
+            return "No plan was found, and none was ruled out."
+        value = f"{self.aim} {figure(answer.objective, 6)}"
+        value += f", at a cost of {figure(answer.cost, 6)}" if answer.problem.objective.terms else ""
+        value += f", finishing on {self._on(answer.periods[-1].end_day)}" if answer.problem.earliest else ""
+        if answer.settings is None:
+            return f"The plan {'is valid' if answer.valid else 'is NOT valid'}: {value}."
+        return f"{'Optimal plan' if status == 'optimal' else 'Best plan found'}: {value}."
+
+    def period(self, period: Period) -> tuple[str, str, str, str]:
+        """First day, last day, length, and what is in force."""
+        start, end = period.start_day, period.end_day
+        if self.answer.scenario.calendar.start is None:
+            first, last = (f"day {figure(day, 5)}" for day in (start, end))
+        else:
+            first, last = self._on(start), self._on(max(start, math.ceil(end - 1e-6) - 1))
+        kept = " (kept)" if end <= self.answer.problem.kept_until else ""
+        days = figure(end - start, 5)
+        return first, last, f"{days} day{'s' * (days != '1')}", in_force(period.level, period.measures) + kept
+
+    @property
+    def limits(self) -> list[str]:
+        verification = self.answer.outcome.verification
+        if verification is None:
+            return []
+        broken = {each.limit for each in verification.violations}
+        held = [self._extreme(each) for each in verification.extremes if each.limit not in broken]
+        return [*map(self._violation, verification.violations), *held]
+
+    def _reach(self, limit: str, value: float, time: float) -> str:
+        if any(goal.label == limit for goal in self.answer.problem.goals):
+            return f"ends at {figure(value)}"
+        return f"reaches {figure(value)} on {self._on(time)}"
+
+    def _extreme(self, each: Extreme) -> str:
+        share = f" ({max(each.headroom, 0) / abs(each.bound):.1%})" if each.bound else ""
+        where = " in the tightest draw" if self.answer.scenario.variants else ""
+        text = f"{each.limit}: {self._reach(each.limit, each.value, each.time)}{where}"
+        text += f"; headroom {figure(max(each.headroom, 0), 3)}{share}."
+        binds = self.explanation.binding.get(each.limit)
+        return text + {True: " It binds.", False: " It does not bind.", None: ""}[binds]
+
+    def _violation(self, each: Violation) -> str:
+        if each.since == each.time:
+            return f"BROKEN: {each.limit}, by {figure(each.amount)} on {self._on(each.time)}."
+        worst = f"by as much as {figure(each.amount)} on {self._on(each.time)}"
+        return f"BROKEN: {each.limit}, from {self._on(each.since)}, {worst}."
+
+    @property
+    def obstacles(self) -> list[str]:
+        if self.explanation.rules_conflict:
+            return ["The rules on levels and measures contradict each other, whatever the limits."]
+        return [self._obstacle(each) for each in self.explanation.obstacles]
+
+    def _obstacle(self, each: Obstacle) -> str:
+        up = each.cap or each.relative
+        needed = figure(rounded(each.needed, up))
+        if each.limit == BUDGET:
+            text = f"The budget is too small. A max_cost of {needed} would do"
+        else:
+            together = "" if each.alone else " together with the other limits"
+            since = ""
+            if each.since is not None:
+                since = f" The plan that comes closest breaks it from {self._on(each.since)}."
+            ease = (
+                f"Easing it by {needed}"
+                if each.relative
+                else f"A {'capacity' if up else 'bound'} of {needed}"
+            )
+            text = f"{each.limit} cannot be met{together}.{since} {ease} would do"
+        others = len(self.answer.problem.temporal + self.answer.problem.goals) > 1 and each.alone
+        text += " for this limit alone" if others else ""
+        if each.proved is None:
+            return f"{text}; less might too."
+        return f"{text}; {figure(rounded(each.proved, not up))} or {'less' if up else 'more'} would not."
+
+    @property
+    def comparisons(self) -> list[str]:
+        return [*map(self._unmitigated, self.explanation.unmitigated), *self._trigger(), *self._fresh()]
+
+    def _unmitigated(self, fate: Fate) -> str:
+        opening = "With no further intervention" if self.answer.problem.kept else "With no intervention"
+        name = quantity_name(fate.limit, self.answer.problem)
+        text = f"{opening}, {name} {self._reach(fate.limit, fate.value, fate.time)}"
+        text += " in the worst draw" if self.answer.scenario.variants else ""
+        if fate.since is None:
+            return f"{text}, within its limit."
+        return f"{text}, past its limit{f' from {self._on(fate.since)}' if fate.since < fate.time else ''}."
+
+    def rule(self, trigger: Trigger) -> str:
+        named = self.answer.scenario.options.named
+        name = quantity_name(trigger.limit, self.answer.problem)
+        strict, relaxed = in_force(*named(trigger.strict)), in_force(*named(trigger.relaxed))
+        return (
+            f"{strict} once {name} is above {figure(trigger.above)}, {relaxed} below {figure(trigger.below)}"
+        )
+
+    def _trigger(self) -> Iterator[str]:
+        trigger, cost = self.explanation.trigger, self.answer.cost
+        if trigger is not None and cost is not None:
+            saving = trigger.cost - cost
+            verdict = (
+                f"saves {figure(saving)} ({saving / trigger.cost:.0%})"
+                if saving > 1e-9 * cost
+                else "saves nothing"
+            )
+            yield f"The best trigger rule ({self.rule(trigger)}) costs {figure(trigger.cost, 6)}: this plan {verdict}."
+        elif self.explanation.triggers_tried:
+            yield "None of the simple trigger rules tried keeps the limits."
+
+    def _fresh(self) -> Iterator[str]:
+        if self.explanation.fresh:
+            held, count = self.explanation.fresh
+            yield f"On {count} fresh draws that planning never saw, the limits hold in {held} ({held / count:.1%})."
+
+    @property
+    def proof(self) -> list[str]:
+        outcome = self.answer.outcome
+        if outcome.status == "infeasible":
+            return [f"The {outcome.engine} engine ruled out every schedule that the rules allow."]
+        if outcome.verification is None:
+            return [f"The search stopped because {outcome.stopped}.", *self._bound()]
+        return [*self._validity(), *(self._optimality() if self.answer.settings else ())]
+
+    def _validity(self) -> Iterator[str]:
+        verification, draws = self.answer.outcome.verification, len(self.answer.scenario.variants)
+        assert verification is not None
+        where = ""
+        if draws:
+            where = f" in {'all' if verification.held == draws else f'{verification.held} of'} {draws} draws"
+        if verification.verdict == "proved":
+            tolerance = f"{verification.tolerance:.0e}".replace("e-0", "e-")
+            yield f"The limits are proved to hold at every instant{where}, to a relative {tolerance}."
+        elif verification.verdict == "checked":
+            yield f"The limits hold in a numerical replay{where}, but are not proved: {verification.reason}."
+        elif draws:
+            yield f"The plan is valid in {verification.held} of {draws} draws."
+
+    def _optimality(self) -> Iterator[str]:
+        outcome = self.answer.outcome
+        if outcome.status != "optimal":
+            yield f"It is not proved optimal: {outcome.stopped}."
+            yield from self._bound()
+            return
+        better = f"has a lower {self.aim}" if self.answer.problem.objective.terms else "is cheaper"
+        sooner = "finishes sooner, and none that finishes then " if self.answer.problem.earliest else ""
+        within = f" by more than {figure(rounded(100 * outcome.gap, True))}%" if outcome.gap else ""
+        yield f"No plan {sooner}{better}{within} ({outcome.engine} engine, {outcome.seconds:.1f} s)."
+
+    def _bound(self) -> Iterator[str]:
+        bound, gap = self.answer.bound, self.answer.outcome.gap
+        if bound is not None:
+            apart = "" if gap is None else f", so the gap is at most {math.ceil(gap * 1000) / 1000:.1%}"
+            yield f"No plan has a {self.aim} below {figure(rounded(bound, False) if bound % 1 else bound)}{apart}."
+
+    @property
+    def warnings(self) -> list[str]:
+        held = float(self.answer.problem.hold_until)
+        return [
+            f"{fate.limit} breaks on {self._on(fate.since)}, {math.ceil(fate.since - held)} days after it stops "
+            f"being held. To guard against that, raise schedule.release_days; this looked {REBOUND_DAYS} days on."
+            for fate in self.explanation.rebounds
+            if fate.since is not None
+        ]
