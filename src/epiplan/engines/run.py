@@ -10,6 +10,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from fractions import Fraction
 from threading import Event
+from typing import Literal
 
 from epiplan.hybrid.errors import InputError
 from epiplan.hybrid.outcome import Outcome, Progress, Status, Verification
@@ -36,6 +37,15 @@ class Settings:
     memory_mb: float = 1500.0
     progress: Callable[[Progress], None] | None = None
     cancel: Event | None = None
+    first_horizon: int = 1
+    last_horizon: int = 50
+    """The numbers of steps to try, where the problem asks for as few as will do."""
+    inequalities: bool = True
+    """Whether `scip` derives valid inequalities."""
+    formulation: Literal["auto", "paper"] = "auto"
+    """With `paper`, `scip` solves the paper's own program, for comparison."""
+    solver_output: bool = False
+    """Whether SCIP's log goes to standard error."""
 
     def __post_init__(self) -> None:
         if not 0 < self.time_limit < math.inf:
@@ -46,6 +56,11 @@ class Settings:
             raise InputError(f"{self.threads} is too few. Give 1 or more.", "threads")
         if not self.memory_mb >= 1:
             raise InputError(f"{self.memory_mb:g} MB is too little. Give 1 or more.", "memory")
+        if not 1 <= self.first_horizon <= self.last_horizon:
+            message = f"{self.first_horizon} to {self.last_horizon} steps is no range. Start from 1 or more."
+            raise InputError(message, "horizon")
+        if self.formulation not in ("auto", "paper"):
+            raise InputError(f'no formulation "{self.formulation}". Choose auto or paper.', "formulation")
 
 
 class Stop(Exception):
