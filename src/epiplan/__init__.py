@@ -8,32 +8,39 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from epiplan.api import check, load, plan
+    from epiplan.domains import Domain
     from epiplan.epidemic.periods import Period
     from epiplan.epidemic.scenario import Scenario
+    from epiplan.general import Solution, solve
     from epiplan.hybrid.errors import InputError, SolverError
     from epiplan.hybrid.outcome import Progress, Verification
     from epiplan.result import Result
 
 _HOMES = {
     "api": ("check", "load", "plan"),
+    "domains": ("Domain",),
     "epidemic.periods": ("Period",),
     "epidemic.scenario": ("Scenario",),
+    "general": ("Solution", "solve"),
     "hybrid.errors": ("InputError", "SolverError"),
     "hybrid.outcome": ("Progress", "Verification"),
     "result": ("Result",),
 }
 
 __all__ = [
+    "Domain",
     "InputError",
     "Period",
     "Progress",
     "Result",
     "Scenario",
+    "Solution",
     "SolverError",
     "Verification",
     "check",
     "load",
     "plan",
+    "solve",
 ]
 
 if not TYPE_CHECKING:

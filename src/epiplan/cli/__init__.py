@@ -10,6 +10,7 @@ import typer
 from epiplan.cli.data import data
 from epiplan.cli.init import init
 from epiplan.cli.plan import check, plan
+from epiplan.cli.solve import solve
 from epiplan.hybrid.errors import InputError, SolverError
 
 app = typer.Typer(
@@ -19,7 +20,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     epilog="Exit status: 0 success; 1 infeasible, or a checked plan is violated; 2 bad input; 3 no answer.",
 )
-for command in (init, plan, check, data):
+for command in (init, plan, check, solve, data):
     app.command()(command)
 
 

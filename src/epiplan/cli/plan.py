@@ -1,6 +1,7 @@
 """`epiplan plan` and `epiplan check`."""
 
 import sys
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -83,9 +84,13 @@ def opened(path: Path) -> "Scenario":
     import epiplan
 
     scenario = epiplan.load(path)
-    for warning in scenario.warnings:
-        print(f"warning: {path}: {warning}", file=sys.stderr)
+    warn(scenario.warnings)
     return scenario
+
+
+def warn(warnings: Iterable[str]) -> None:
+    for warning in warnings:
+        print(f"warning: {warning}", file=sys.stderr)
 
 
 @dataclass(frozen=True)

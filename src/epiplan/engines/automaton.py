@@ -141,6 +141,11 @@ class Automaton:
         """For each memory, the modes 1, 2, ... steps back, as far as they matter."""
         return self._rows[memories, : len(self._alike)]
 
+    def recent(self, path: Sequence[int]) -> Indices:
+        """A path's last mode and the history before it, as one row."""
+        depth = len(self._alike) + 1
+        return np.array([[*path[: -depth - 1 : -1], *[self.rest] * depth][:depth]])
+
     def moves(self, layer: int, memories: Indices) -> Moves:
         old, depth = self._rows[memories], len(self._alike)
         cost = self._costs[layer][np.searchsorted(self._befores, old[:, 0])]
@@ -184,6 +189,15 @@ class Automaton:
             self._rows = np.resize(self._rows, (2 * len(self._ids), rows.shape[1]))
         self._rows[ids[ids >= known]] = rows[ids >= known]
         return ids
+
+    def cost(self, path: Sequence[int]) -> float:
+        befores = np.searchsorted(self._befores, self._alike[0][[self.rest, *path[:-1]]])
+        return float(
+            sum(
+                self._costs[layer][before, mode]
+                for layer, (before, mode) in enumerate(zip(befores, path, strict=True))
+            )
+        )
 
     def plan(self, path: Sequence[int]) -> Plan:
         return Plan(tuple(Step(self._durations[i], self.modes[mode]) for i, mode in enumerate(path)))

@@ -13,7 +13,7 @@ from itertools import pairwise
 import numpy as np
 
 from epiplan.engines.automaton import Automaton, Indices
-from epiplan.hybrid.problem import Grid, Lag, Problem
+from epiplan.hybrid.problem import TIME, Grid, Lag, Problem
 from epiplan.hybrid.program import Array
 
 
@@ -38,6 +38,8 @@ class Course:
         lags = {each.name: Lag(each.name, Fraction(0)) for each in problem.choices} | dict(problem.lags)
         self._lags = {name: lag for name, lag in lags.items() if name in named}
         self.signals = {name: signal for name, signal in problem.signals.items() if name in named}
+        self.forced = any(TIME in slope.names for slope in problem.odes.values())
+        self.longest_step = max(b - a for a, b in pairwise(self.times))
         self.inputs = [*self._lags, *self.signals]
         delays = {lag.delay for lag in self._lags.values()}
         self._shift = min(delays, default=Fraction(0)) if shifted and not problem.earliest else Fraction(0)

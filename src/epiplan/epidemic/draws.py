@@ -10,7 +10,7 @@ from epiplan.epidemic.schema import MAX_DRAWS, TableFile, Uncertainty
 from epiplan.hybrid.errors import InputError, located
 
 FRESH_DRAWS = 500
-_COUNTERS = ("", "draw", "index", "id")
+_COUNTERS = ("draw", "index", "id")
 
 
 @dataclass(frozen=True)
@@ -59,7 +59,7 @@ def _tabled(source: TableFile, inputs: Inputs, folder: Folder) -> tuple[Override
     for column in table.columns:
         loose = [name for name in known if table.find(name) == column]
         name = loose[0] if column not in known and len(loose) == 1 else column
-        if name not in known and name.lower() in _COUNTERS:
+        if column in table.unnamed or (name not in known and name.lower() in _COUNTERS):
             continue
         with located(f'column "{column}"', str(path)):
             inputs.targets(name)
@@ -68,4 +68,5 @@ def _tabled(source: TableFile, inputs: Inputs, folder: Folder) -> tuple[Override
             raise InputError(
                 "is negative or missing. Give a number from 0 up.", table.place(row, column), str(path)
             )
+    folder.heed(source.file, table.warnings)
     return tuple({name: float(values[row]) for name, values in columns.items()} for row in range(len(table)))

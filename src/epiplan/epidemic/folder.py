@@ -1,5 +1,6 @@
 """The files that a scenario names, found from the scenario's own folder."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -47,7 +48,12 @@ class Folder:
             cumulative=cumulative,
             options=read_options(source),
         )
+        self.heed(source.file, series.warnings)
         return series
+
+    def heed(self, name: str, warnings: Iterable[str]) -> None:
+        """Pass on what the reader of a table had to assume."""
+        self.warnings.extend(f"{name}: {warning}" for warning in warnings)
 
 
 def read_options(keys: TableKeys) -> "ReadOptions":

@@ -83,6 +83,7 @@ def _read_sizes(source: Sizes, folder: Folder) -> list[float]:
     counts = table.numbers(source.column)
     for row in np.flatnonzero(~(counts >= 0))[:1]:
         raise InputError("is no number of people. Fill it in.", table.place(row, source.column), str(path))
+    folder.heed(source.file, table.warnings)
     if (source.age_column is None) != (source.from_ages is None):
         raise InputError("age_column and from_ages go together. Give both or neither.")
     if source.age_column is None or source.from_ages is None:
@@ -106,6 +107,7 @@ def _matrix(source: list[list[float]] | TableFile, groups: Groups, folder: Folde
         from epiplan.data import read_matrix
 
         read = read_matrix(folder.find(source.file), read_options(source))
+        folder.heed(source.file, read.warnings)
         source, labels = read.values.tolist(), [list(read.row_labels or ()), list(read.column_labels or ())]
     assert isinstance(source, list)
     if len(source) != count or any(len(row) != count for row in source):

@@ -90,7 +90,7 @@ class Parameters:
         if not live:
             return value
         sets = [(active, self.bind(values[group or 0], group, False)) for active, values in self._sets[name]]
-        value = total(on * new for on, new in sets) + (ONE - total(on for on, _ in sets)) * value
+        value = total(on * new for on, new in sets) + math.prod((ONE - on for on, _ in sets), start=value)
         for active, values in self._scales[name]:
             value *= switched(active, self.bind(values[group or 0], group, False))
         return value

@@ -14,7 +14,7 @@ from epiplan.hybrid.errors import InputError, located
 from epiplan.hybrid.files import read_text
 
 if TYPE_CHECKING:
-    from epiplan.data import ReadOptions, Table
+    from epiplan.data import Table
 
 _STARTS = ("start_day", "start_date", "start", "from", "day", "date")
 _ENDS = ("end_day", "end_date", "end", "until", "to")
@@ -39,7 +39,7 @@ def read_json(path: Path) -> Any:
     return content
 
 
-def read_periods(path: Path, scenario: Scenario, options: "ReadOptions | None" = None) -> list[Period]:
+def read_periods(path: Path, scenario: Scenario) -> list[Period]:
     with located(file=str(path)):
         if path.suffix.lower() not in (".csv", ".tsv", ".xlsx") and read_text(path).lstrip()[:1] in (
             "{",
@@ -47,16 +47,19 @@ def read_periods(path: Path, scenario: Scenario, options: "ReadOptions | None" =
         ):
             content = read_json(path)
             return listed_periods(content.get("periods") if isinstance(content, dict) else content, scenario)
-        from epiplan.data import ReadOptions, read_table
+        from epiplan.data import read_table
 
-        return _tabled(read_table(path, options or ReadOptions()), scenario)
+        table = read_table(path)
+        periods = _tabled(table, scenario)
+        scenario.folder.heed(path.name, table.warnings)
+        return periods
 
 
 def listed_periods(entries: Any, scenario: Scenario) -> list[Period]:
-    """Periods as JSON has them. Dates outrank day numbers where the two disagree with this calendar."""
+    """Periods as JSON has them. Day numbers outrank dates, and count from the first period's date."""
     if not isinstance(entries, list) or not entries:
         raise InputError("has no periods. Give a list of them, as epiplan plan --out writes.", "periods")
-    periods = []
+    periods, origin = [], None
     for i, entry in enumerate(entries):
         with located(f"periods[{i}]"):
             if not isinstance(entry, dict):
@@ -64,23 +67,32 @@ def listed_periods(entries: Any, scenario: Scenario) -> list[Period]:
             level, measures = entry.get("level", scenario.options.levels[0].name), entry.get("measures", [])
             if not (isinstance(measures, list) and all(isinstance(x, str) for x in (level, *measures))):
                 raise InputError("level must be a name, and measures a list of names. Put them in quotes.")
-            start, end = (_time(entry, key, scenario) for key in ("start", "end"))
-        periods.append(Period(start, end, level, tuple(measures)))
+            times = []
+            for key in ("start", "end"):
+                day, dated = _day_and_date(entry, key, scenario)
+                whole = dated if day is None else math.floor(day + 1e-9)
+                origin = (dated - whole if dated is not None else 0) if origin is None else origin
+                times.append(dated if day is None else day + origin)
+                if day is not None and dated not in (None, whole + origin):
+                    scenario.folder.warnings.append(
+                        "a plan's dates and day numbers disagree; the numbers were used."
+                    )
+        periods.append(Period(times[0], times[1], level, tuple(measures)))
     return _from_day_zero(periods)
 
 
-def _time(entry: Mapping[str, Any], key: str, scenario: Scenario) -> float:
+def _day_and_date(entry: Mapping[str, Any], key: str, scenario: Scenario) -> tuple[Any, Any]:
+    """A period's start or end as a day, from its number and from its date. One may be None."""
     day, dated = entry.get(f"{key}_day"), entry.get(f"{key}_date")
     if day is None and dated is None:
         raise InputError(f"has no {key}_day or {key}_date. Add one.")
+    if day is not None and scenario.calendar.start is None:
+        dated = None
     try:
-        number = None if day is None else float(scenario.calendar.day(moment(day)))
-        if number is not None and (dated is None or scenario.calendar.start is None):
-            return number
-        whole = float(scenario.calendar.day(moment(dated)))
+        day, dated = (None if x is None else float(scenario.calendar.day(moment(x))) for x in (day, dated))
     except ValueError as error:
         raise InputError(str(error)) from None
-    return whole if number is None else number + (whole - math.floor(number + 1e-9))
+    return day, dated
 
 
 def _from_day_zero(periods: Sequence[Period]) -> list[Period]:

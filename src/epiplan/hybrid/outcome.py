@@ -44,6 +44,8 @@ class Verification:
     reason: str | None = None
     held: int | None = None
     """Where there are draws: in how many the plan is valid."""
+    peak_time: float | None = None
+    """Where a peak is minimised: when it comes."""
 
 
 @dataclass(frozen=True)

@@ -124,10 +124,14 @@ _DENSE = np.array(
 )
 
 
+def dense_weights(shares: Array) -> Array:
+    """For each share of a step, the weights of the seven slopes that lead to the state there."""
+    s, change, (first, *_, last) = shares[:, None], WEIGHTS[6], np.eye(7)
+    bend = first - change
+    weights: Array = s * (change + (1 - s) * (bend + s * (change - last - bend + (1 - s) * _DENSE)))
+    return weights
+
+
 def _between(old: Array, new: Array, moves: Array, shares: Array) -> Array:
-    s = shares[:, None, None]
-    change = new - old
-    bend = moves[0] - change
-    twist = change - moves[6] - bend + (1 - s) * np.tensordot(_DENSE, moves, 1)
-    values: Array = np.where(s >= 1, new, old + s * (change + (1 - s) * (bend + s * twist)))
+    values = np.where(shares[:, None, None] >= 1, new, old + np.tensordot(dense_weights(shares), moves, 1))
     return values.transpose(1, 0, 2)

@@ -62,6 +62,7 @@ class _Audit:
         self.violations: list[Violation] = []
         self.extremes: list[Extreme] = []
         self.doubts: list[str] = []
+        self.peak_time: float | None = None
         self.moving = within_step(problem)
         past = problem.kept_until
         self.pieces = [piece for piece in trajectory.pieces if piece.start >= past] or trajectory.pieces[-1:]
@@ -87,7 +88,7 @@ class _Audit:
         verdict: Literal["proved", "checked", "violated"]
         verdict = "violated" if violations else "checked" if reason else "proved"
         tolerance, extremes = self.problem.tolerance, tuple(self.extremes)
-        return Verification(verdict, tolerance, self.reward, self.objective, violations, extremes, reason)
+        return Verification(verdict, tolerance, self.reward, self.objective, violations, extremes, reason, peak_time=self.peak_time)
 
     def _value(self, value: Ball) -> float:
         if not above(value.rad()) <= _OBJECTIVE_ACCURACY * abs(float(value)) + 1e-20:
@@ -105,6 +106,7 @@ class _Audit:
             found = worst_moment(
                 Margin(Junction("and", parts), list(self.problem.odes), 0, 0), self.pieces, True
             )
+            self.peak_time = found.time
             spread = max(found.ceiling - found.reading.least, 0.0)
             return self._value(arb(found.reading.excess, spread if math.isfinite(spread) else 0))
         return self.reward

@@ -1,0 +1,163 @@
+"""Coordinates in which states that lie close together have much the same future.
+
+A state that cannot be negative is measured by its logarithm, and any other on the scale of its usual size.
+Each is then weighted by how strongly it moves the limits and the objective from that step on, along a
+reference plan. Poor weights make the search slow, never wrong.
+"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from epiplan.engines.automaton import Indices
+from epiplan.engines.search import merging
+from epiplan.engines.search.stepper import Stepper
+from epiplan.hybrid.calculus import gradients
+from epiplan.hybrid.conditions import comparisons
+from epiplan.hybrid.expression import ZERO, Expr
+from epiplan.hybrid.problem import TIME
+from epiplan.hybrid.program import Array, evaluate, rows
+
+_NUDGE = 1e-5
+_FAR = 0.1  # A quantity below this share of its bound counts as if it were there.
+_FINEST, _COARSEST = 1e-13, 1e3
+_DEAR = 0.1  # Cells grow with the square of the cost above a layer's cheapest, in this share of the budget.
+_SHRINKING = 0.5 ** (np.arange(64) / 2)
+
+
+class Cells:
+    """`points` steps single states, not boxes."""
+
+    def __init__(self, points: Stepper) -> None:
+        self._points, system = points, points.system
+        bounds = {each.name: each.lower for each in points.course.problem.states}
+        self._logged = np.array([bounds[name] >= 0 for name in system.names], dtype=bool)
+        self._floor = system.rows[:, 3] * 1e6
+        self._scale = np.maximum(abs(system.initial), 1.0)
+        self.weights = np.ones((points.automaton.layers, len(system.names)))
+        """By layer, for the states at its end."""
+
+    def measured(self, states: Array) -> Array:
+        with np.errstate(all="ignore"):
+            logs: Array = np.log(states + self._floor)
+        return logs if self._logged.all() else np.where(self._logged, logs, states / self._scale)
+
+    def fit(self, path: Sequence[int]) -> None:
+        """Set the weights along a sequence of modes, continued by its last where it is short."""
+        points, size = self._points, len(self._logged)
+        if not (path and size):
+            return
+        path = [*path, *[path[-1]] * (points.automaton.layers - len(path))]
+        state, ends, jacobians = points.system.initial, [], []
+        for layer in range(len(path)):
+            stage = points.stage(layer, points.automaton.recent(path[: layer + 1]))
+            stage.legs[:, 2:4] = 0
+            nudged = np.vstack([state, state + np.diag(_NUDGE * self._unit(state))])
+            lanes = np.arange(size + 1)
+            moved = points.move(stage, nudged, lanes, 0 * lanes, 1e-6).states
+            state = moved[0]
+            ends.append(state)
+            jacobians.append((moved[1:] - state).T / self._unit(state)[:, None] / _NUDGE)
+        pulls = self._pulls(np.array(ends), path)
+        gramian, weights = np.zeros((size, size)), np.zeros_like(self.weights)
+        with np.errstate(all="ignore"):
+            for layer in reversed(range(len(path))):
+                gramian += pulls[layer].T @ pulls[layer]
+                weights[layer] = np.sqrt(abs(gramian.diagonal()))
+                gramian = jacobians[layer].T @ gramian @ jacobians[layer]
+            weights /= weights.max(initial=0.0)
+        if np.isfinite(weights).all():
+            # Other plans meet the limits at other times, so every layer has a little of the average.
+            self.weights = weights + 0.1 * np.median(weights, axis=0) + 1e-6
+            self.weights /= self.weights.max(initial=1e-6)
+
+    def _unit(self, states: Array) -> Array:
+        """The change in each state that moves its measure by 1."""
+        return np.where(self._logged, abs(states) + self._floor, self._scale)
+
+    def _pulls(self, ends: Array, path: Sequence[int]) -> Array:
+        """By layer, quantity and state: the relative change in a watched quantity per unit of measure."""
+        course, automaton, names = self._points.course, self._points.automaton, self._points.system.names
+        problem, times = course.problem, course.times[1:]
+        values: dict[str, Array] = {name: column[list(path)] for name, column in automaton.values.items()}
+        values |= {name: values[lag.action] for name, lag in problem.lags.items()}
+        values |= {
+            name: np.array([float(each.at(t)) for t in times]) for name, each in course.signals.items()
+        }
+        values |= {**dict(zip(names, ends.T, strict=True)), TIME: np.array(times, dtype=float)}
+        pairs: list[tuple[Expr, Expr]] = [(term, ZERO) for term in problem.objective.terms]
+        pairs += [
+            (c.left, c.right)
+            for each in problem.temporal + problem.goals
+            for c in comparisons(each.condition)
+        ]
+        pulls = np.zeros((len(times), len(pairs), len(names)))
+        for i, (left, right) in enumerate(pairs):
+            (gradient,) = gradients([left - right], names)
+            table = rows(
+                evaluate([left, right, *(gradient.get(name, ZERO) for name in names)], values), len(times)
+            )
+            size = np.maximum(abs(table[:2]).min(axis=0), _FAR * abs(table[:2]).max()) + 1e-300
+            pulls[:, i] = (table[2:] / size).T * self._unit(ends)
+        return np.nan_to_num(pulls)
+
+
+class Sieve:
+    """Sorts each layer of one pass into about `width` cells, adjusting their size as it goes.
+
+    `budget` and `peak` are the cost and the peak value that a plan must stay under, or infinite.
+    """
+
+    def __init__(self, cells: Cells, boxes: bool, width: int, budget: float, peak: float) -> None:
+        self._cells, self._boxes, self._width, self._budget, self._peak = cells, boxes, width, budget, peak
+        self._sizes: list[float] = []
+        self._next = 0.0
+
+    @property
+    def typical_size(self) -> float:
+        return float(np.median(self._sizes)) if self._sizes else 0.0
+
+    def groups(
+        self, layer: int, states: Array, cost: Array, value: Array, memory: Indices
+    ) -> tuple[Indices, int]:
+        """Each state's group, and their number. Boxes with different memories never share one."""
+        if len(cost) <= self._width:
+            return np.arange(len(cost)), len(cost)
+        groups = np.empty(len(cost), np.int64)
+        coordinates, kind = self._coordinates(layer, states, cost, value, memory)
+        size, most = self._next or 1e-3, 2 * self._width
+        while (
+            not self._next
+            and size > _FINEST
+            and 0 <= merging.group(coordinates, size, kind, most, groups) < most / 6
+        ):
+            size /= 4
+        while (count := merging.group(coordinates, size, kind, most, groups)) < 0:
+            size *= 1.5
+            if size > _COARSEST:  # The memories alone are too many. Points can let some go, and boxes cannot.
+                size, kind, most = (_COARSEST, kind, len(cost)) if self._boxes else (1e-2, 0 * kind, most + 1)
+        self._sizes.append(size)
+        self._next = min(max(size * max(count / self._width, 0.1) ** 0.4, _FINEST), _COARSEST)
+        return groups, count
+
+    def _coordinates(
+        self, layer: int, states: Array, cost: Array, value: Array, memory: Indices
+    ) -> tuple[Array, Indices]:
+        weights = self._cells.weights[layer]
+        size = len(weights)
+        coordinates = np.zeros((len(cost), size + 2))
+        with np.errstate(all="ignore"):
+            middle = (states[:, :size] + states[:, size:]) / 2 if self._boxes else states
+            np.multiply(self._cells.measured(middle), weights, out=coordinates[:, :size])
+            if self._peak < math.inf:
+                coordinates[:, size] = value * (0.1 / (abs(self._peak) or 1.0))
+        if self._budget == math.inf:
+            return coordinates, memory
+        share = (cost - cost.min()) / (abs(self._budget) or 1.0)
+        if self._boxes:
+            coordinates[:, size + 1] = 10 * share
+        # A state far dearer than the cheapest is soon dropped even as part of a wide box.
+        level = np.minimum(4 * np.log2(1 + share / _DEAR), len(_SHRINKING) - 1).astype(np.int64)
+        coordinates *= _SHRINKING[level][:, None]
+        return coordinates, memory * len(_SHRINKING) + level

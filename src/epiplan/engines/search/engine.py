@@ -1,0 +1,175 @@
+"""Passes of growing width, in turn to find a plan and to bound all plans, until the two meet."""
+
+import math
+from concurrent.futures import Executor, ThreadPoolExecutor
+from fractions import Fraction
+
+import numpy as np
+
+from epiplan.engines import automaton as discrete
+from epiplan.engines.automaton import Automaton
+from epiplan.engines.course import Course
+from epiplan.engines.run import GaveUp, Run, Stop
+from epiplan.engines.search.cells import Cells
+from epiplan.engines.search.diagram import Aim, Findings, Pass, TooWide
+from epiplan.engines.search.stepper import Stepper
+from epiplan.engines.search.system import NO_VALUE, system_of
+from epiplan.hybrid.problem import DURATION, Problem, at_start
+
+_GROWTH = 3.0
+_LEAST_GROWTH = 1.3
+_FIRST_WORK = 5e7  # Instructions times edges in the first pass.
+_FIRST_WIDTHS = (8, 1000)
+_ACCURACIES = (1e-12, 1e-4)
+
+
+def objections(problem: Problem) -> list[str]:
+    within_step = {DURATION, *(at_start(each.name) for each in problem.states)}
+    names = [each.names for each in (*problem.odes.values(), *problem.objective.terms)]
+    names += [each.names for each in problem.temporal + problem.goals]
+    reasons = discrete.objections(problem)
+    if within_step & frozenset().union(*names):
+        reasons.append("an equation or a limit depends on when its step began")
+    return reasons
+
+
+def solve(run: Run) -> None:
+    with ThreadPoolExecutor(run.settings.threads) as pool:
+        try:
+            Search(run, pool).solve()
+        except TooWide:
+            raise Stop(f"the memory budget of {run.settings.memory_mb:g} MB was reached") from None
+        finally:
+            pool.shutdown(cancel_futures=True)
+
+
+class Search:
+    def __init__(self, run: Run, pool: Executor) -> None:
+        self.run, self.pool, self.problem = run, pool, run.problem.numeric()
+        self.course = Course(self.problem)
+        self.automaton = Automaton(self.problem, self.course.remembered)
+        self.accuracy = _ACCURACIES[1]
+        self._tried: set[tuple[int, ...]] = set()
+        self._lessons = 0
+        self._last_proof = 0, -math.inf
+        self._equip(watch_bounds=False)
+
+    def _equip(self, watch_bounds: bool) -> None:
+        self._watch_bounds = watch_bounds
+        systems = (system_of(self.problem, self.course, boxes, watch_bounds) for boxes in (False, True))
+        self.points, self.boxes = (
+            Stepper(system, self.course, self.automaton, self.pool, self.run.check) for system in systems
+        )
+        self.cells = Cells(self.points)
+        # An edge holds a few copies of its state, and a node leaves two indices in each layer's trail.
+        edge = (
+            24 * len(self.boxes.system.initial) + 160 + 6 * self.automaton.layers / len(self.automaton.modes)
+        )
+        self._room = int(self.run.settings.memory_mb * 2**20 / edge)
+
+    def solve(self) -> None:
+        run, edges = self.run, len(self.automaton.modes) * self.automaton.layers
+        widest = max(self._room // (2 * len(self.automaton.modes)), 1)
+        first = min(
+            int(np.clip(_FIRST_WORK / edges / len(self.points.system.tape.code), *_FIRST_WIDTHS)), widest
+        )
+        self.find(first, scout=True)
+        width = first
+        while True:
+            began, before = run.seconds, (run.loss, run.finish, self._lessons, self.accuracy)
+            merged = self.prove(width)
+            if run.settled:
+                return
+            if merged:
+                # While the gap is wide, a better plan is the likelier gain.
+                far = run.plan is None or run.floor < run.loss - 0.25 * abs(run.loss)
+                self.find(min(2 * width, widest) if far else max(width // 3, first))
+                width = self._wider(width, widest, run.seconds - began)
+            elif before == (run.loss, run.finish, self._lessons, self.accuracy):
+                raise GaveUp("a better plan is too close to a limit to be either verified or ruled out")
+            if run.settled:
+                return
+
+    def _wider(self, width: int, widest: int, seconds: float) -> int:
+        """The next width: as much wider as the memory and the time that is left allow."""
+        if widest < _LEAST_GROWTH * width:
+            raise TooWide
+        wanted = self._needed_growth(width)
+        affordable = self.run.remaining / (1.2 * seconds + 1e-3)
+        if affordable < _LEAST_GROWTH:
+            raise Stop(f"the time limit of {self.run.settings.time_limit:g} s left no room for a finer pass")
+        # Better one last pass as wide as can be than two of which the second is cut off.
+        growth = wanted if affordable > wanted * (1 + _LEAST_GROWTH) else affordable
+        return min(math.ceil(width * growth), widest)
+
+    def _needed_growth(self, width: int) -> float:
+        """The floor tends to rise with the logarithm of the width. Where that puts the goal in reach, aim past it."""
+        (narrower, lower), floor = self._last_proof, self.run.floor
+        self._last_proof = width, floor
+        if not (narrower < width and -math.inf < lower < floor and self.run.loss < math.inf):
+            return _GROWTH
+        needed = (self.run.loss - floor) / (floor - lower) * math.log(width / narrower)
+        return max(1.3 * math.exp(needed), 2.0) if needed < math.log(1.5 * _GROWTH) else _GROWTH
+
+    def _aims(self) -> list[Aim]:
+        plan = self.run.plan
+        if plan is None:
+            return [Aim(self.automaton.layers, soonest=self.problem.earliest)]
+        better, steps = Aim(len(plan.steps), self.run.cutoff), len(plan.steps) - 1
+        sooner = self.problem.earliest and self.run.finish < plan.end
+        if sooner and not self.automaton.may_end(steps):
+            self.run.finish, sooner = plan.end, False
+        return [Aim(steps, soonest=True), better] if sooner else [better]
+
+    def find(self, width: int, scout: bool = False) -> None:
+        """Look for a better plan. With `scout`, a narrow pass first gives the cells something to go by."""
+        for aim in self._aims():
+            scouted = self._pass(self.points, aim, max(width // 5, 1)) if scout else Findings()
+            self.cells.fit(scouted.deepest)
+            found = self._pass(self.points, aim, width)
+            if self._offer(found.paths + scouted.paths):
+                return
+            if self.run.plan is None:
+                self.cells.fit(found.deepest)
+
+    def prove(self, width: int) -> bool:
+        """Raise the floor, or the earliest finish. Returns whether a wider pass could do more."""
+        run, aim = self.run, self._aims()[0]
+        found = self._pass(self.boxes, aim, width)
+        # Integration error should stay well below what merging loses.
+        self.accuracy = max(min(self.accuracy, found.cell_size / 20), self.accuracy / 30, _ACCURACIES[0])
+        if aim.soonest and (found.paths or run.plan):
+            steps = len(found.paths[0]) if found.paths else aim.layers + 1
+            run.finish = max(run.finish, self.automaton.times[steps])
+        elif found.floor > NO_VALUE:
+            run.raise_floor(math.inf if aim.soonest else found.floor)
+        if not run.settled:
+            self._offer(found.paths)
+        return found.cell_size > 0
+
+    def _pass(self, stepper: Stepper, aim: Aim, width: int) -> Findings:
+        accuracy = self.accuracy if stepper.system.boxes else max(self.accuracy / 10, 1e-8)
+        return Pass(stepper, self.cells, aim, width, accuracy, self._room).run()
+
+    def _offer(self, paths: list[list[int]]) -> bool:
+        """Offer paths until one is taken. From each that the verifier rejects, learn where to look."""
+        for path in paths:
+            if tuple(path) in self._tried:
+                continue
+            self._tried.add(tuple(path))
+            margin, loss = self.points.replay(path)
+            shorter = self.run.plan is not None and len(path) < len(self.run.plan.steps)
+            if margin > 1e-6 or not (loss < self.run.loss or shorter):
+                continue
+            plan = self.automaton.plan(path)
+            verification = self.run.offer(plan)
+            moments = [each.time for each in verification.violations] + [verification.peak_time or 0.0]
+            self._lessons += self.course.add_moments([Fraction(time) for time in moments])
+            if self.run.plan is plan:
+                self.cells.fit(path)
+                return True
+            limits = {each.label for each in self.problem.temporal + self.problem.goals}
+            if not self._watch_bounds and any(each.limit not in limits for each in verification.violations):
+                self._equip(watch_bounds=True)
+                self._lessons += 1
+        return False

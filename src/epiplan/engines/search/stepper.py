@@ -1,0 +1,104 @@
+"""Moving many states through one step of the plan, on several threads."""
+
+from collections.abc import Callable, Sequence
+from concurrent.futures import Executor
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from epiplan.engines.automaton import Automaton, Indices
+from epiplan.engines.course import Course, Leg
+from epiplan.engines.search import kernel
+from epiplan.engines.search.system import System
+from epiplan.hybrid.program import Array
+
+_CHUNK_WORK = 2_000_000  # Instructions times lanes times steps. No result depends on the number of threads.
+_LOOKS = 8  # Steps per layer where rates depend on time, so that a brief pulse is not stepped over.
+
+
+@dataclass(frozen=True)
+class Moved:
+    states: Array
+    margin: Array
+    value: Array
+
+
+@dataclass(frozen=True)
+class Stage:
+    """Legs, with the inputs on each under each distinct drive, and the drive of each recent history."""
+
+    legs: Array
+    inputs: Array
+    drives: Indices
+
+
+@dataclass
+class Stepper:
+    system: System
+    course: Course
+    automaton: Automaton
+    pool: Executor
+    check: Callable[[], None]
+    steps_per_leg: int = 10
+
+    def stage(self, layer: int, recent: Indices) -> Stage:
+        """A layer for each row of `recent` modes. It includes the plan's end, if that is fixed and falls here."""
+        legs, course = self.course.legs(layer), self.course
+        if course.problem.earliest:
+            return self._stage(legs, [False] * len(legs), recent)
+        legs = legs + (course.tail(layer) if layer + 1 == self.automaton.layers else [])
+        return self._stage(legs, [leg.end == course.times[-1] for leg in legs], recent)
+
+    def ending(self, layer: int, recent: Indices) -> Stage:
+        """With an earliest finish: the goals after a layer, and the hold that follows them."""
+        last, tail = self.course.legs(layer)[-1], self.course.tail(layer)
+        stage = self._stage([replace(last, watched=False), *tail], [True] + [False] * len(tail), recent)
+        stage.legs[0, 0] = stage.legs[0, 1]
+        return stage
+
+    def _stage(self, legs: Sequence[Leg], closing: Sequence[bool], recent: Indices) -> Stage:
+        table = np.zeros((len(recent), len(legs), len(self.course.inputs)))
+        for i, leg in enumerate(legs):
+            values = self.course.values(leg, self.automaton, recent)
+            for j, name in enumerate(self.course.inputs):
+                table[:, i, j] = values[name]
+        known: dict[bytes, int] = {}
+        drives = np.array([known.setdefault(row.tobytes(), len(known)) for row in table], dtype=np.int64)
+        inputs = np.zeros((len(legs), len(known), table.shape[2]))
+        inputs[:, drives] = table.transpose(1, 0, 2)
+        longest = self.course.longest_step / _LOOKS if self.course.forced else 1e300
+        rows = [
+            [leg.start, leg.end, leg.watched, ends, longest] for leg, ends in zip(legs, closing, strict=True)
+        ]
+        return Stage(np.array(rows, dtype=float).reshape(-1, 5), inputs, drives)
+
+    def move(self, stage: Stage, states: Array, parent: Indices, drive: Indices, accuracy: float) -> Moved:
+        """Move `states[parent]`, each under its drive. It is fastest where equal drives are adjacent."""
+        tape, count = self.system.tape, len(parent)
+        moved = Moved(np.empty((count, states.shape[1])), np.empty(count), np.empty(count))
+        each = (len(tape.code) + 4 * states.shape[1]) * self.steps_per_leg * max(len(stage.legs), 1)
+        size = kernel.LANES * max(_CHUNK_WORK // each // kernel.LANES, 1)
+        fixed = (tape.code, tape.ends, tape.cells, tape.registers, self.system.rows, stage.legs, stage.inputs)
+
+        def work(first: int) -> int:
+            self.check()
+            part = (each[first : first + size] for each in (parent, drive, *vars(moved).values()))
+            return kernel.advance(*fixed, accuracy, states, *part)
+
+        steps = work(0) if count <= size else max(self.pool.map(work, range(0, count, size)))
+        self.steps_per_leg = max(steps, 4)
+        if not self.system.boxes:
+            moved.margin[~np.isfinite(moved.states).all(axis=1)] = np.inf
+        return moved
+
+    def replay(self, path: Sequence[int]) -> tuple[float, float]:
+        """The worst margin and the loss of one sequence of modes."""
+        automaton, one = self.automaton, np.zeros(1, np.int64)
+        stages = [self.stage(layer, automaton.recent(path[: layer + 1])) for layer in range(len(path))]
+        if automaton.problem.earliest:
+            stages.append(self.ending(len(path) - 1, automaton.recent(path)))
+        states, margin, value = self.system.initial[None], -np.inf, -np.inf
+        for stage in stages:
+            moved = self.move(stage, states, one, one, 1e-8)
+            states, margin, value = moved.states, max(margin, moved.margin[0]), max(value, moved.value[0])
+        return margin, value if automaton.problem.objective.terms else automaton.cost(path)
