@@ -6,6 +6,7 @@ from p to the true solution obeys e' <= M e + |defect|, where M bounds the Jacob
 around p (its diagonal signed, the rest in size), for as long as e stays inside that tube.
 """
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
@@ -18,10 +19,12 @@ from epiplan.hybrid.calculus import gradients
 from epiplan.hybrid.expression import Expr
 from epiplan.hybrid.problem import TIME
 from epiplan.hybrid.program import Array, Function, Program
-from epiplan.verify.balls import BALLS, Ball, Polynomial, Series, above, ball, coefficient, magnitudes
+from epiplan.verify.balls import BALLS, Ball, Polynomial, above, ball, coefficient, magnitudes
 from epiplan.verify.growth import grown
+from epiplan.verify.taylor import Taylor
 
 MAX_PIECES = 200_000
+_DWINDLED = 1e5
 
 
 class NoEnclosure(Exception):
@@ -58,14 +61,14 @@ class Piece:
 
 
 @lru_cache(maxsize=8)
-def _programs(odes: tuple[tuple[str, Expr], ...]) -> tuple[Program, Program, list[int], list[int]]:
+def _programs(odes: tuple[tuple[str, Expr], ...]) -> tuple[Taylor, Program, Program, list[int], list[int]]:
     names, slopes = [name for name, _ in odes], [slope for _, slope in odes]
     entries = [
         (i, name, value) for i, row in enumerate(gradients(slopes, names)) for name, value in row.items()
     ]
     jacobian = Program([value for _, _, value in entries], [*names, TIME])
     rows, columns = [i for i, _, _ in entries], [names.index(name) for _, name, _ in entries]
-    return Program(slopes, [*names, TIME]), jacobian, rows, columns
+    return Taylor(dict(odes)), Program(slopes, [*names, TIME]), jacobian, rows, columns
 
 
 class Flow:
@@ -73,10 +76,11 @@ class Flow:
 
     def __init__(self, odes: Mapping[str, Expr], initial: Sequence[Ball], effort: Effort) -> None:
         self.state, self._effort = list(initial), effort
-        self._slopes, self._jacobian, self._rows, self._columns = _programs(tuple(odes.items()))
+        self._taylor, self._slopes, self._jacobian, self._rows, self._columns = _programs(tuple(odes.items()))
         sizes = magnitudes(self.state)
         self._floor = 1e-6 * sizes[sizes > 0].min(initial=1.0)
         self._scale = sizes.max(initial=1.0)
+        self._peaks = sizes
         self._step = 16.0
         self._count = 0
 
@@ -85,13 +89,14 @@ class Flow:
             yield Piece(start, end - start, [], [], [], constants)
             return
         slopes, jacobian = self._slopes.bind(BALLS, constants), self._jacobian.bind(BALLS, constants)
+        expand = self._taylor.bind(constants, self._effort.order)
         while start < end:
             self._count += 1
             if self._count > MAX_PIECES:
                 raise NoEnclosure("the rates are too fast to follow", float(start))
             if self._blurred():
                 raise NoEnclosure("the solution is too sensitive", float(start), blurred=True)
-            polynomials = self._taylor(slopes, ball(start))
+            polynomials = [arb_poly(each) for each in expand([x.mid() for x in self.state], ball(start))]
             while True:
                 # Equal pieces to the end leave no sliver that would cost a whole piece.
                 count = int(float(end - start) / self._step) + 1
@@ -105,15 +110,6 @@ class Flow:
 
     def _blurred(self) -> bool:
         return any(float(x.rad()) > 1e-3 * max(abs(float(x)), self._scale) for x in self.state)
-
-    def _taylor(self, slopes: Function, time: Ball) -> list[Polynomial]:
-        """Picard iteration: each round settles one more coefficient."""
-        centres = [x.mid() for x in self.state]
-        series = [arb_series([x], prec=1) for x in centres]
-        for terms in range(1, self._effort.order + 1):
-            rates = slopes([*series, arb_series([time, 1], prec=terms)])
-            series = [_as_series(rate, terms).integral() + x for rate, x in zip(rates, centres, strict=True)]
-        return [arb_poly(each.coeffs()) for each in series]
 
     def _enclose(
         self,
@@ -135,9 +131,10 @@ class Flow:
         defect = magnitudes([coefficient(rate, order) * power for rate in slopes([*series, time])])
         sizes = magnitudes(ranges)
         with np.errstate(all="ignore"):
-            ratio = np.nan_to_num(
-                defect * h / (self._effort.accuracy * (sizes + self._floor)), nan=np.inf
-            ).max()
+            # What has dwindled far below its own peak matters less, and may be followed less closely.
+            allowed = np.minimum(np.maximum(sizes, self._peaks), _DWINDLED * sizes) + self._floor
+            ratio = float((defect / allowed).max()) * h / self._effort.accuracy
+            ratio = ratio if ratio >= 0 else math.inf
             fitting = 0.9 * (ratio + 1e-300) ** (-1 / (order + 2))
             bounds = self._errors(jacobian, ranges, time[0], sizes, defect, h) if ratio <= 1 else None
         if bounds is None:
@@ -145,6 +142,7 @@ class Flow:
             return None
         self._step = max(self._step if fitting > 1 else 0.0, h * min(2.0, fitting))
         self.state = [p(span) + arb(0, e) for p, e in zip(polynomials, bounds[0].tolist(), strict=True)]
+        self._peaks = np.maximum(self._peaks, sizes)
         radius = [arb(0, e) for e in bounds[1].tolist()]
         return radius, [x + r for x, r in zip(ranges, radius, strict=True)]
 
@@ -165,7 +163,3 @@ class Flow:
                 return bounds
             tube = np.maximum(tube, 8 * bounds[1])
         return None
-
-
-def _as_series(value: Ball | Series, terms: int) -> Series:
-    return value if isinstance(value, arb_series) else arb_series([value], prec=terms)

@@ -13,13 +13,15 @@ from epiplan.hybrid.plan import Plan
 from epiplan.hybrid.problem import TIME, Problem, Variable
 from epiplan.hybrid.program import Program, evaluate
 from epiplan.verify.balls import BALLS, Ball, above, ball, below, precision
+from epiplan.verify.closed_form import solved
+from epiplan.verify.conservation import implied_uppers
 from epiplan.verify.extremes import first_breach, worst_moment
 from epiplan.verify.flow import Effort, NoEnclosure, Piece
 from epiplan.verify.margins import Margin, Reading
 from epiplan.verify.rules import schedule_violations
 from epiplan.verify.trajectory import Trajectory, enclose, within_step
 
-EFFORTS = (Effort(14, 1e-11, 100), Effort(24, 1e-20, 128), Effort(40, 1e-36, 192))
+EFFORTS = (Effort(18, 1e-11, 64), Effort(24, 1e-20, 128), Effort(40, 1e-36, 192))
 _OBJECTIVE_ACCURACY = 1e-7
 
 
@@ -29,6 +31,11 @@ def verify(problem: Problem, plan: Plan, interrupt: Callable[[], None] = lambda:
     `interrupt` is called often, and may raise to abandon the work.
     """
     broken = list(schedule_violations(problem, plan))
+    if closed := solved(problem, plan):
+        with precision(EFFORTS[1].bits, EFFORTS[0].order):
+            audit = _Audit(*closed, enclose(*closed, EFFORTS[0], interrupt), False)
+        if not audit.doubts:
+            return audit.verdict(broken, None)
     reason = ""
     for effort in EFFORTS:
         with precision(effort.bits, effort.order + 2):
@@ -38,7 +45,7 @@ def verify(problem: Problem, plan: Plan, interrupt: Callable[[], None] = lambda:
                 )
             except NoEnclosure as failure:
                 reason = str(failure)
-                if not failure.blurred:
+                if not failure.blurred and effort is not EFFORTS[0]:
                     break
                 continue
         if not audit.doubts or audit.violations:
@@ -73,8 +80,9 @@ class _Audit:
             self._throughout(constraint, self.pieces, problem.tolerance_floor, report=True)
         for goal in problem.goals:
             self.extremes.append(_extreme(goal.label, *self._at_points(goal, [trajectory.end])))
+        implied = implied_uppers(problem)
         for state in problem.states:
-            self._domain(state, [*starts, trajectory.end])
+            self._domain(state, [*starts, trajectory.end], state.name in implied)
         program = Program([problem.reward])
         reward = sum((program.bind(BALLS, seen)(())[0] for seen in trajectory.starts), arb(0))
         if problem.min_reward is not None:
@@ -88,7 +96,16 @@ class _Audit:
         verdict: Literal["proved", "checked", "violated"]
         verdict = "violated" if violations else "checked" if reason else "proved"
         tolerance, extremes = self.problem.tolerance, tuple(self.extremes)
-        return Verification(verdict, tolerance, self.reward, self.objective, violations, extremes, reason, peak_time=self.peak_time)
+        return Verification(
+            verdict,
+            tolerance,
+            self.reward,
+            self.objective,
+            violations,
+            extremes,
+            reason,
+            peak_time=self.peak_time,
+        )
 
     def _value(self, value: Ball) -> float:
         if not above(value.rad()) <= _OBJECTIVE_ACCURACY * abs(float(value)) + 1e-20:
@@ -144,14 +161,15 @@ class _Audit:
         elif found.ceiling > 0:
             self.doubts.append(f'"{constraint.label}"')
 
-    def _domain(self, state: Variable, points: Sequence[Mapping[str, Ball]]) -> None:
+    def _domain(self, state: Variable, points: Sequence[Mapping[str, Ball]], upper_implied: bool) -> None:
         (lower, upper), x = state.bounds, symbol(state.name)
+        label, upper = f"{lower:g} <= {state.name} <= {upper:g}", math.inf if upper_implied else upper
         parts: list[Condition] = []
         if lower > -math.inf:
             parts.append(Comparison(x, ">=", number(lower)))
         if upper < math.inf:
             parts.append(Comparison(x, "<=", number(upper)))
-        constraint = Constraint(Junction("and", tuple(parts)), f"{lower:g} <= {state.name} <= {upper:g}")
+        constraint = Constraint(Junction("and", tuple(parts)), label)
         if parts and state.name in self.problem.odes:
             i = list(self.problem.odes).index(state.name)
             near = [

@@ -4,9 +4,9 @@ import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
-from epiplan.engines.bailey import Bailey, recognise
 from epiplan.engines.lattice.geometry import Line, Motion
 from epiplan.engines.modes import Mode
+from epiplan.hybrid.bailey import Bailey, recognise
 from epiplan.hybrid.calculus import linear_form
 from epiplan.hybrid.conditions import Comparison, Constraint, conjuncts, inequalities
 from epiplan.hybrid.expression import Expr, substitute, symbol
