@@ -1,8 +1,6 @@
 """A general problem as its author wrote it: declarations, and statements still in text."""
 
 import re
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Literal
 
@@ -75,12 +73,3 @@ class Description:
             raise InputError(f'"{name}" would be the next value of a state. Choose another name.', place)
         if earlier := self.constants.get(name) or self.variables.get(name):
             raise InputError(f'"{name}" is defined already, at {earlier.place}. Remove one.', place)
-
-
-@contextmanager
-def located(place: str = "", file: str = "") -> Iterator[None]:
-    """Give errors raised inside a place and a file, where they have none."""
-    try:
-        yield
-    except InputError as error:
-        raise error.within(place=place, file=file) from None

@@ -3,8 +3,8 @@
 import re
 from collections.abc import Iterator
 
-from epiplan.domains.description import MAX_STATEMENTS, Description, Kind, Role, Statement, located
-from epiplan.hybrid.errors import InputError, suggestion
+from epiplan.domains.description import MAX_STATEMENTS, Description, Kind, Role, Statement
+from epiplan.hybrid.errors import InputError, located, suggestion
 from epiplan.hybrid.problem import Variable
 
 MAX_CHARACTERS = 500_000
@@ -30,7 +30,8 @@ _RULE = re.compile(r"-{3,}")
 def describe(text: str, file: str, duration: str) -> Description:
     """Sort a file's lines into sections. Expressions are not read yet."""
     description = Description(duration, file)
-    section, seen = "", set()
+    section = ""
+    seen: set[str] = set()
     with located(file=file):
         if len(text) > MAX_CHARACTERS:
             raise InputError(f"is longer than the limit of {MAX_CHARACTERS} characters. Is it a domain file?")

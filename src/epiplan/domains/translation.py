@@ -4,10 +4,10 @@ import re
 from collections.abc import Mapping
 from dataclasses import replace
 
-from epiplan.domains.description import NEXT, Description, Statement, located
+from epiplan.domains.description import NEXT, Description, Statement
 from epiplan.domains.isolation import isolate
 from epiplan.hybrid.conditions import Comparison, Constraint
-from epiplan.hybrid.errors import InputError, suggestion
+from epiplan.hybrid.errors import InputError, located, suggestion
 from epiplan.hybrid.expression import ZERO, Expr, number, substitute, symbol
 from epiplan.hybrid.parser import NAME, mentioned, parse_condition, parse_expression
 from epiplan.hybrid.problem import DURATION, TIME, FreeSteps, Problem, Variable, at_start

@@ -1,0 +1,187 @@
+"""The smooth program around one plan: its discrete choices and its alternatives are held fixed."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from epiplan.engines.forms import WORST, epigraph, limits_of
+from epiplan.engines.local.clauses import Clauses
+from epiplan.engines.local.itinerary import chart, tightest, watched
+from epiplan.engines.local.layout import FAR, Layout
+from epiplan.engines.local.paths import Indices, Path, Simulator
+from epiplan.hybrid.conditions import Condition, Constraint, conjuncts, inequalities
+from epiplan.hybrid.expression import symbol
+from epiplan.hybrid.problem import DURATION, Problem, at_start
+from epiplan.hybrid.program import FLOATS, Array, Program, evaluate, rows
+
+_NUDGE = 1e-7
+
+
+class Setting:
+    """What all tasks on one problem share. With `bounded`, they watch the bounds of integrated states."""
+
+    def __init__(self, original: Problem) -> None:
+        self.original = original.numeric()
+        self.problem = problem = epigraph(self.original)
+        self.simulator = Simulator(problem)
+        self.reward = Program([problem.reward])
+        self._states = {name for each in problem.states for name in (each.name, at_start(each.name))}
+        ends = [
+            limit for each in problem.states if each.name not in problem.odes for limit in limits_of(each)
+        ]
+        opening = {at_start(each.name): symbol(each.name) for each in problem.states} | {DURATION: 0}
+        # A second copy of a temporal `or` could be given an alternative at odds with the itinerary's.
+        implied = set(_parts([each.substitute(opening) for each in problem.temporal]))
+        own = [part for part in _parts([*problem.instantaneous, *ends]) if part not in implied]
+        self.at_starts = Clauses(own, self._states)
+        self.at_end = Clauses(_parts([*problem.goals, *ends]), self._states)
+        self.watch_bounds(False)
+
+    def watch_bounds(self, bounded: bool) -> None:
+        # A decaying state never reaches zero, but its tangent does, and that would shorten every move.
+        problem, spared = self.problem, () if bounded else self.simulator.integrated
+        states = [each for each in problem.states if each.name in problem.odes and each.name not in spared]
+        parts = _parts([*problem.temporal, *(limit for each in states for limit in limits_of(each))])
+        self.bounded, self.throughout = bounded, Clauses(map(inequalities, parts), self._states)
+
+
+def _parts(constraints: list[Constraint]) -> list[Condition]:
+    return [part for each in constraints for part in conjuncts(each.condition)]
+
+
+@dataclass(frozen=True)
+class Rows:
+    """What kind each row of a task is."""
+
+    equal: NDArray[np.bool_]
+    dynamic: NDArray[np.bool_]
+    tolerance: Array
+
+
+class Task:
+    """Minimise row 0 of `values`, with the others at or below zero, or at zero where `rows.equal`.
+
+    A point is the free entries of the plan, scaled, and then the itinerary's switches.
+    """
+
+    def __init__(
+        self, setting: Setting, layout: Layout, vector: Array, noise: float, rng: np.random.Generator
+    ) -> None:
+        self.setting, self.layout, self._base = setting, layout, vector.copy()
+        setting.simulator.calibrate(*layout.split(vector[:, None]))
+        scale = np.maximum(layout.scale, np.where(layout.upper - layout.lower < FAR, 0, abs(vector)))
+        if setting.problem.objective.kind != "reward":
+            self._base[-1] = self._worst()
+            scale[-1] = abs(self._base[-1]) or 1.0
+        path = self._follow(self._base[:, None])
+        steps = self._watched_steps(path)
+        floor = setting.problem.tolerance_floor
+        setting.at_starts.measure(self._starts(path), floor)
+        setting.at_end.measure(path.end, floor)
+        setting.throughout.measure(path.at(steps, np.ones((len(steps), 1))), floor)
+        self._itinerary = chart(setting.throughout, path, steps, noise, rng)
+        self._picks = [_picks(clauses, table[:, :, 0], noise, rng) for clauses, table in self._tables(path)]
+        self._rules = layout.rule_rows(vector)
+        self._scale, switches = scale[layout.free], self._itinerary.switches
+        self.start = np.concatenate([self._base[layout.free] / self._scale, switches])
+        lower = np.where(np.isfinite(layout.lower), layout.lower, np.minimum(layout.upper, 0) - FAR * scale)
+        upper = np.where(np.isfinite(layout.upper), layout.upper, np.maximum(layout.lower, 0) + FAR * scale)
+        self.lower = np.concatenate([lower[layout.free] / self._scale, 0 * switches])
+        self.upper = np.concatenate([upper[layout.free] / self._scale, 0 * switches + 1])
+        self._parts = np.empty((0, 3))
+        self._latest: tuple[bytes, Array] | None = None
+        self.rows = self._kinds()
+
+    def _follow(self, batch: Array) -> Path:
+        return Path(self.setting.simulator, *self.layout.split(batch))
+
+    def _watched_steps(self, path: Path) -> Indices:
+        holding = path.starts[DURATION][path.count :, 0].sum() > 1e-9 * self.setting.problem.hold_until
+        return np.arange(self.layout.kept, path.count + holding)
+
+    def _starts(self, path: Path) -> dict[str, Array]:
+        return {name: each[self.layout.kept : self.layout.steps] for name, each in path.starts.items()}
+
+    def _worst(self) -> float:
+        objective, path = self.setting.original.objective, self._follow(self._base[:, None])
+        steps = np.repeat(self._watched_steps(path), 200)
+        shares = np.resize(np.linspace(0, 1, 200), (len(steps), 1))
+        values = path.end if objective.kind == "final" else path.at(steps, shares)
+        return float(max(np.nan_to_num(x, posinf=0).max() for x in evaluate(objective.terms, values)))
+
+    def _tables(self, path: Path) -> list[tuple[Clauses, Array]]:
+        setting, starts = self.setting, self._starts(path)
+        count, columns = starts[DURATION].shape
+        return [
+            (setting.at_starts, setting.at_starts.excesses(starts, count, columns)),
+            (setting.at_end, setting.at_end.excesses(path.end, 1, columns)),
+        ]
+
+    def vectors(self, points: Array) -> Array:
+        batch = np.repeat(self._base[:, None], points.shape[1], axis=1)
+        batch[self.layout.free] = points[: len(self._scale)] * self._scale[:, None]
+        return batch
+
+    def values(self, point: Array) -> Array:
+        if self._latest is None or self._latest[0] != point.tobytes():
+            self._latest = point.tobytes(), self._evaluate(point[:, None], locate=True)[:, 0]
+        return self._latest[1]
+
+    def slopes(self, point: Array) -> Array:
+        """The Jacobian, by forward differences. A summit's own movement has no first-order effect."""
+        self.values(point)
+        nudges = _NUDGE * np.maximum(abs(point), 1.0) * np.where(point + _NUDGE > self.upper, -1, 1)
+        table = self._evaluate(np.column_stack([point, point[:, None] + np.diag(nudges)]), locate=False)
+        slopes: Array = (table[:, 1:] - table[:, :1]) / nudges
+        return slopes
+
+    def _evaluate(self, points: Array, locate: bool) -> Array:
+        setting, itinerary, columns = self.setting, self._itinerary, points.shape[1]
+        batch = self.vectors(points)
+        path, durations = self._follow(batch), batch[: self.layout.steps]
+        (earned,) = setting.reward.bind(FLOATS, path.starts)(())
+        reward = np.broadcast_to(earned, path.starts[DURATION].shape)[: self.layout.steps].sum(axis=0)
+        blocks = [rows([path.end.get(WORST, -reward)], columns)]
+        blocks += [table[pick] for (_, table), pick in zip(self._tables(path), self._picks, strict=True)]
+        marks = np.vstack([np.zeros(columns), np.ones(columns), points[len(self._scale) :]])
+        if len(itinerary.steps):
+            if locate:
+                self._parts = tightest(setting.throughout, path, itinerary, marks)
+            excesses = watched(setting.throughout, path, itinerary, marks, self._parts).reshape(-1, columns)
+            # What grows exponentially is nearer linear on this scale, which is the plain one near zero.
+            blocks.append(np.arcsinh(excesses) if setting.simulator.integrated else excesses)
+        blocks.append(marks[itinerary.opens] - marks[itinerary.closes])
+        matrix, limits = self._rules
+        blocks.append((matrix @ durations - limits[:, None]) / np.maximum(abs(limits), 1.0)[:, None])
+        if (least := setting.problem.min_reward) is not None:
+            blocks.append((float(least) - reward[None]) / (abs(float(least)) or 1.0))
+        if (total := self.layout.total) is not None:
+            blocks.append((durations.sum(axis=0, keepdims=True) - float(total)) / (float(total) or 1.0))
+        return np.nan_to_num(np.vstack(blocks), nan=1e100, posinf=1e100, neginf=1e100)
+
+    def _kinds(self) -> Rows:
+        setting, itinerary, count = self.setting, self._itinerary, len(self.values(self.start)) - 1
+        equal, dynamic = np.zeros(count, dtype=bool), np.zeros(count, dtype=bool)
+        tolerance, first = np.full(count, setting.problem.tolerance), 0
+        for clauses, (picked, _) in zip((setting.at_starts, setting.at_end), self._picks, strict=True):
+            span = slice(first, first := first + len(picked))
+            equal[span], dynamic[span] = clauses.equal[picked], clauses.dynamic[picked]
+        span = slice(first, first + 3 * len(itinerary.steps))
+        dynamic[span] = np.repeat(setting.throughout.dynamic[itinerary.comparisons], 3)
+        tolerance[span] *= np.repeat(1 - itinerary.strict, 3)
+        equal[count - 1 :] |= self.layout.total is not None
+        return Rows(equal, dynamic, tolerance)
+
+
+def _picks(
+    clauses: Clauses, excesses: Array, noise: float, rng: np.random.Generator
+) -> tuple[Indices, Indices]:
+    """The comparisons to impose, and at which points: those of each clause's nearest alternative."""
+    pairs = []
+    for clause in clauses.clauses:
+        shortfalls = clauses.shortfalls(clause, excesses)
+        nearest = (shortfalls + noise * rng.random(shortfalls.shape) * (shortfalls > 0)).argmin(axis=0)
+        pairs += [(i, point) for point, pick in enumerate(nearest) for i in clause[pick]]
+    comparisons, points = np.array(pairs, dtype=np.intp).reshape(-1, 2).T
+    return comparisons, points

@@ -1,0 +1,143 @@
+"""Constraint generation: solve a relaxation, let the verifier find fault with its plan, and cut that off."""
+
+import math
+from bisect import bisect_right
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+from epiplan.engines.forms import WORST, epigraph
+from epiplan.engines.run import Run, Stop
+from epiplan.engines.scip.child import Child
+from epiplan.engines.scip.formulation import Formulation
+from epiplan.engines.scip.model import read
+from epiplan.engines.scip.solver import Answer, Request, optimise
+from epiplan.engines.scip.transcription import Case, Transcription
+from epiplan.hybrid.expression import exact
+from epiplan.hybrid.outcome import Violation
+from epiplan.hybrid.plan import Plan
+from epiplan.hybrid.problem import Objective
+from epiplan.verify import verify
+
+UNBOUNDED = "the reward seems to have no upper limit. Bound the actions and the duration of a step"
+
+_ACCURACIES = (1e-6, 1e-8)
+_PATIENCE_SECONDS = 1.0
+_RESERVE_SECONDS = 0.05
+
+
+class Generator:
+    """Raises the floors of cases. `repair` turns a plan that is nearly valid into one that is, if it can."""
+
+    def __init__(
+        self, run: Run, child: Child, formulation: Formulation, repair: Callable[[Plan], None]
+    ) -> None:
+        self.run, self.child, self.formulation, self.repair = run, child, formulation, repair
+        self.report: Callable[[], None] = lambda: None
+
+    def closed(self, case: Case) -> bool:
+        """Whether the case holds no plan better than the best one by more than the gap."""
+        return case.floor >= self.target
+
+    @property
+    def target(self) -> float:
+        run, problem = self.run, self.run.problem
+        noise = problem.tolerance * max(problem.tolerance_floor, abs(run.loss))
+        return min(run.cutoff, run.loss - noise) if run.plan else math.inf
+
+    def work(self, case: Case, seconds: float) -> bool:
+        """Work on a case for about so long. False if more time would not help."""
+        run, began = self.run, self.run.seconds
+        accuracies, hasty = list(_ACCURACIES), True
+        while not self.closed(case):
+            left = began + seconds - run.seconds
+            if left <= 0:
+                return True
+            program = Transcription(self.formulation, case, run.check)
+            soft = max(_PATIENCE_SECONDS, (run.seconds - began) / 2) if hasty else math.inf
+            answer = self._solve(program, left, soft, accuracies[0])
+            learnt = answer.values is not None and self._examine(program, answer.values)
+            if answer.unbounded:
+                raise Stop(UNBOUNDED)
+            if answer.finished and not learnt:
+                accuracies.pop(0)
+                if not accuracies:
+                    return False
+            hasty = learnt
+        return False
+
+    def refutes(self, formulation: Formulation, count: int, seconds: float) -> bool:
+        """Whether SCIP finds, in so much time, that a relaxation of another problem has no solution."""
+        program = Transcription(formulation, Case(count), self.run.check)
+        program.model.flat.loss = {}
+        request = self._request(program, seconds, math.inf, _ACCURACIES[0])
+        if program.model.contradictory:
+            return True
+        answer: Answer = self.child.call(
+            optimise, program.model.flat, request, watch=lambda _: self.run.check()
+        )
+        return answer.bound == math.inf
+
+    def _request(self, program: Transcription, seconds: float, soft: float, accuracy: float) -> Request:
+        run, stock = self.run, self.formulation.literal
+        finite = program.finite and not stock
+        # A finite case can be searched to the end, which makes the bound exact.
+        cutoff, gap = run.loss if finite else self.target, 0.0 if finite else run.settings.gap / 2
+        if run.remaining < 2 * _RESERVE_SECONDS:
+            raise Stop(f"the time limit of {run.settings.time_limit:g} s was reached")
+        seconds = min(seconds, run.remaining - _RESERVE_SECONDS)
+        return Request(cutoff, gap, seconds, soft, accuracy, stock, run.settings.solver_output)
+
+    def _solve(self, program: Transcription, seconds: float, soft: float, accuracy: float) -> Answer:
+        run, model = self.run, program.model
+        self._raise(program.case, math.inf if model.contradictory else model.span(model.flat.loss)[0])
+        if self.closed(program.case):
+            return Answer(program.case.floor, None, True)
+        pending: list[Sequence[float]] = []
+        due = run.seconds + 2 * _PATIENCE_SECONDS
+
+        def watch(news: Answer | None) -> None:
+            nonlocal due
+            run.check()
+            if news is not None:
+                self._raise(program.case, news.bound)
+                pending[:] = [news.values] if news.values else pending
+            if pending and run.seconds > due:
+                self._offer(program, program.plan(pending.pop()))
+                due = run.seconds + _PATIENCE_SECONDS
+
+        request = self._request(program, seconds, soft, accuracy)
+        answer: Answer = self.child.call(optimise, model.flat, request, watch=watch)
+        self._raise(program.case, answer.bound)
+        return answer
+
+    def _raise(self, case: Case, bound: float) -> None:
+        # The plans already judged are not in the program, and none of them beats the best.
+        case.floor = max(case.floor, min(bound, self.run.loss) if case.judged else bound)
+        self.report()
+
+    def _offer(self, program: Transcription, plan: Plan) -> Sequence[Violation]:
+        violations = self.run.offer(plan).violations
+        if not program.finite and (violations or not self.closed(program.case)):
+            self.repair(plan)
+        self.report()
+        return violations
+
+    def _examine(self, program: Transcription, values: Sequence[float]) -> bool:
+        """Judge a solution and add what would cut it off. False if nothing would."""
+        case, plan, problem = program.case, program.plan(values), self.run.problem
+        violations = self._offer(program, plan)
+        if problem.objective.kind == "peak":
+            claimed = {**plan.globals, WORST: exact(read(program.model.flat.loss, values))}
+            limited = replace(epigraph(problem), objective=Objective())
+            violations = verify(limited, replace(plan, globals=claimed), self.run.check).violations
+        known, times = len(case.moments), program.boundaries(values)
+        labels = {each.label for each in program.problem.temporal}
+        for violation in violations:
+            stage = min(max(bisect_right(times, violation.time) - 1, 0), len(times) - 2)
+            share = (violation.time - times[stage]) / (times[stage + 1] - times[stage] or 1.0)
+            moment = stage, round(min(max(share, 0.0), 1.0), 6), violation.limit
+            if violation.limit in labels and moment not in case.moments:
+                case.moments.append(moment)
+        if program.finite:
+            case.judged.append(program.sequence(values))
+        return program.finite or len(case.moments) > known

@@ -1,0 +1,156 @@
+"""The search over horizons, shortest first, and over the cases of each."""
+
+import math
+from dataclasses import replace
+from functools import cached_property
+
+from epiplan.engines import local
+from epiplan.engines.forms import step_counts
+from epiplan.engines.local.explorer import Explorer
+from epiplan.engines.local.task import Setting
+from epiplan.engines.run import GaveUp, Run, Stop
+from epiplan.engines.scip.child import Child
+from epiplan.engines.scip.enumeration import survivors
+from epiplan.engines.scip.generation import Generator
+from epiplan.engines.scip.patterns import patterns
+from epiplan.engines.scip.preparation import formulate
+from epiplan.engines.scip.refutations import last_step, opening_steps
+from epiplan.engines.scip.transcription import Case, Transcription
+from epiplan.hybrid.plan import Plan
+from epiplan.hybrid.problem import FreeSteps, Grid
+
+_FIRST_TURN_SECONDS = 4.0
+_REFUTATION_SECONDS = 2.0
+
+
+class Horizons:
+    def __init__(self, run: Run, child: Child) -> None:
+        self.run, self.problem = run, run.problem.numeric()
+        self.formulation = formulate(run, child)
+        self.generator = Generator(run, child, self.formulation, self._repair)
+        self.counts = step_counts(self.problem, run.settings.first_horizon, run.settings.last_horizon)
+        self.undecided: list[int] = []
+        """The horizons left behind with neither a plan nor a proof that they have none."""
+        self._explorers: dict[int, Explorer] = {}
+
+    @cached_property
+    def _setting(self) -> Setting:
+        return Setting(self.problem)
+
+    def _explorer(self, count: int) -> Explorer | None:
+        timing = self.problem.timing
+        sized = (
+            replace(self.problem, timing=replace(timing, count=count))
+            if isinstance(timing, FreeSteps)
+            else self.problem
+        )
+        if count not in self._explorers and not local.objections(sized):
+            self._explorers[count] = Explorer(self.run, self._setting, count)
+        return self._explorers.get(count)
+
+    def _repair(self, plan: Plan) -> None:
+        if explorer := self._explorer(len(plan.steps)):
+            explorer.improve(plan)
+
+    def search(self) -> None:
+        run, timing = self.run, self.problem.timing
+        for count in self.counts:
+            if isinstance(timing, Grid) and timing.earliest and not self.undecided:
+                run.finish = timing.times[count]
+            try:
+                empty = self._settle(count)
+            except Stop as reason:
+                raise Stop(f"{reason}{self._findings(count)}") from None
+            if run.plan is not None:
+                if self.undecided:
+                    raise Stop(f"a plan of {_steps(self.undecided[0])} was neither found nor ruled out")
+                return
+            if not empty:
+                self.undecided.append(count)
+            elif not self.undecided and self._hopeless(count):
+                run.raise_floor(math.inf)
+                return
+        if not self.counts[1:] and self.undecided:
+            raise GaveUp("the plans that it found were all just outside their limits")
+        raise Stop(
+            f"the horizon limit of {_steps(self.counts[-1])} was reached{self._findings(self.counts.stop)}"
+        )
+
+    def _findings(self, count: int) -> str:
+        first, last = self.counts[0], min([count, *self.undecided]) - 1
+        if last < first:
+            return ""
+        return f"; no plan has {_steps(first)}" if first == last else f"; no plan has {first} to {last} steps"
+
+    def _hopeless(self, count: int) -> bool:
+        """Whether no horizon at all has a plan, given that none up to `count` has."""
+        timing = self.problem.timing
+        if isinstance(timing, Grid) or timing.count is not None:
+            return count == self.counts[-1]
+        if self.counts[0] > 1 or (count & (count - 1) and count < self.counts[-1]):
+            return False
+        seconds = min(_REFUTATION_SECONDS, self.run.remaining / 10)
+        ending = last_step(self.formulation) if count == 1 else None
+        if ending is not None and self.generator.refutes(ending, 1, seconds):
+            return True
+        opening = opening_steps(self.formulation)
+        return self.generator.refutes(opening, count, seconds)
+
+    def _settle(self, count: int) -> bool:
+        """Solve one horizon. True if it has no plan. Where none turns up, leave time for longer horizons."""
+        run, generator = self.run, self.generator
+        deadline = math.inf if count == self.counts[-1] else run.seconds + run.remaining / 3
+        found = patterns(self.problem, self.formulation.modes, count)
+        if self.formulation.literal and not self.problem.rules:
+            found = None
+        cases = [Case(count)] if found is None else [Case(count, pattern) for pattern in found]
+        generator.report = lambda: self._report(cases)
+        if found is None and not self.formulation.literal:
+            self._open(cases[0])
+        waiting, turn = cases, _FIRST_TURN_SECONDS
+        while waiting and (run.plan is not None or run.seconds < deadline):
+            still = []
+            for case in waiting:
+                seconds = math.inf if run.plan is not None else deadline - run.seconds
+                if generator.work(case, min(seconds, turn) if waiting[1:] else seconds):
+                    still.append(case)
+            waiting, turn = still, 4 * turn
+        self._report(cases)
+        return all(case.floor == math.inf for case in cases)
+
+    def _open(self, case: Case) -> None:
+        """Try first what is quicker than SCIP: listing the sequences of modes, or a local search."""
+        run, program = self.run, Transcription(self.formulation, case, self.run.check)
+        if program.finite and self.formulation.tailored:
+            return
+        if program.finite and program.model.flat.functions and self._listed(case):
+            return
+        if self.generator.work(case, min(0.3, run.remaining / 10)) and (
+            explorer := self._explorer(case.count)
+        ):
+            explorer.explore(10 + 10 * case.count, run.remaining / (3 if self.counts[1:] else 2))
+
+    def _listed(self, case: Case) -> bool:
+        candidates = survivors(self.formulation, case.count, self.run.check)
+        if candidates is None:
+            return False
+        for loss, plan in candidates:
+            case.floor = min(loss, self.run.loss)
+            self._report([case])
+            if self.generator.closed(case):
+                return True
+            self.run.offer(plan)
+            self.run.check()
+        case.floor = self.run.loss
+        return True
+
+    def _report(self, cases: list[Case]) -> None:
+        run, floor = self.run, min((case.floor for case in cases), default=math.inf)
+        # While the horizon may still grow, a bound for this one says nothing about the answer.
+        if self.undecided or (run.plan is None and (self.counts[1:] or floor == math.inf)):
+            return
+        run.raise_floor(max(floor, run.cutoff) if floor >= self.generator.target else floor)
+
+
+def _steps(count: int) -> str:
+    return f"{count} step{'s' * (count != 1)}"
