@@ -1,5 +1,6 @@
-"""What a picture of an answer shows: each limited quantity, under the plan and with no intervention."""
+"""The numbers behind an answer's pictures: each limited quantity over time, and what each measure costs."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,6 +10,7 @@ from epiplan.epidemic.curves import BAND, Gauge, curves, fine, gauges, shown_pla
 from epiplan.epidemic.translation import objective_formula
 from epiplan.hybrid.calculus import linear_form
 from epiplan.hybrid.expression import ONE, ZERO, Expr
+from epiplan.hybrid.outcome import Violation
 from epiplan.hybrid.program import Array
 
 MAX_PANELS = 8
@@ -28,6 +30,9 @@ class Panel:
     bare: Array
     seen_days: Array
     seen: Array
+    end: float
+    """The day on which the plan ends, and limits that hold only then are judged."""
+    broken: Violation | None
 
     @property
     def span(self) -> tuple[float, float]:
@@ -42,11 +47,30 @@ class Panel:
         top = max(top, highest) if highest <= _HEADROOM * top else 1.5 * top
         return float(min(near.min(initial=0.0), bare.min(initial=0.0))), float(1.06 * top or 1.0)
 
+    @property
+    def hidden_peak(self) -> float | None:
+        """The peak with no intervention, where it lies above the view."""
+        peak = float(self.bare[np.isfinite(self.bare)].max(initial=0.0))
+        return peak if peak > self.view[1] else None
+
+    @property
+    def final_bound(self) -> float | None:
+        """The bound of a limit that holds only at the plan's end."""
+        if self.bound is None or self.always:
+            return None
+        return float(np.interp(self.end, self.times, self.bound))
+
+
+def common_span(shown: Sequence[Panel]) -> tuple[float, float]:
+    return min(each.span[0] for each in shown), max(each.span[1] for each in shown)
+
 
 def panels(answer: Answer) -> list[Panel]:
-    scenario, problem = answer.scenario, answer.problem
+    """At most `MAX_PANELS`, with broken limits first."""
+    scenario, problem, verification = answer.scenario, answer.problem, answer.outcome.verification
     plan, until = shown_plan(answer)
-    shown = _shown(answer)[:MAX_PANELS]
+    broken = {each.limit: each for each in verification.violations} if verification else {}
+    shown = sorted(_shown(answer), key=lambda gauge: gauge.limit not in broken)[:MAX_PANELS]
     formulas = [gauge.quantity for gauge in shown] + [gauge.bound or ZERO for gauge in shown]
     planned = curves(problem, scenario.runs, plan, formulas, until, fine(until))
     bare = curves(problem, scenario.runs, untouched(problem, until), formulas, until, fine(until))
@@ -62,6 +86,8 @@ def panels(answer: Answer) -> list[Panel]:
             bare.times,
             bare_middle[i],
             *scenario.observed.get(gauge.quantity, (np.zeros(0), np.zeros(0))),
+            float(plan.end),
+            broken.get(gauge.limit),
         )
         for i, gauge in enumerate(shown)
     ]
@@ -75,6 +101,16 @@ def _shown(answer: Answer) -> list[Gauge]:
     if not shown:
         names = scenario.model.compartments
         shown = [Gauge(name, scenario.model.quantity(name, ""), None, True) for name in names[1:] or names]
+    for observation in scenario.spec.fit.observations if scenario.spec.fit and scenario.observed else ():
+        quantity = scenario.model.quantity(observation.quantity, "")
+        # A running total that only the fit names is not among the states that a plan replays.
+        replayed = quantity.names.isdisjoint(scenario.model.totals.keys() - problem.odes.keys())
+        if (
+            replayed
+            and quantity in scenario.observed
+            and all(quantity is not each.quantity for each in shown)
+        ):
+            shown.append(Gauge(observation.quantity, quantity, None, True))
     return shown
 
 
@@ -84,3 +120,25 @@ def _unit(answer: Answer, quantity: Expr) -> str:
         return "people a day"
     found = linear_form(quantity, answer.problem.odes)
     return "people" if found and found[1] is ZERO and set(found[0].values()) == {ONE} else "value"
+
+
+@dataclass(frozen=True)
+class Charge:
+    """What a level or measure costs over the days on which it is in force."""
+
+    name: str
+    days: float
+    cost_per_day: float
+    cost: float
+
+
+def charges(answer: Answer) -> tuple[list[Charge], float]:
+    """The daily costs of what the plan uses, and the rest of its verified cost: starts and switches."""
+    found = []
+    for option in answer.scenario.options.all:
+        used = [each for each in answer.periods if option.name in (each.level, *each.measures)]
+        if days := sum(each.end_day - each.start_day for each in used):
+            found.append(Charge(option.name, days, option.cost_per_day, days * option.cost_per_day))
+    total = answer.cost or 0.0
+    rest = total - sum(each.cost for each in found)
+    return found, rest if rest > 1e-9 * total else 0.0

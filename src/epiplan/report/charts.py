@@ -17,11 +17,11 @@ from matplotlib.ticker import FuncFormatter
 
 from epiplan.epidemic.answer import Answer
 from epiplan.epidemic.calendar import Calendar
-from epiplan.epidemic.panels import Panel, panels
+from epiplan.epidemic.panels import Panel, common_span, panels
 from epiplan.hybrid.program import Array
 from epiplan.report.wording import figure
 
-BLUE, VERMILION, GREY, INK = "#0072B2", "#D55E00", "#6b7280", "#1f2937"
+BLUE, VERMILION, GREEN, GREY, INK = "#0072B2", "#D55E00", "#009E73", "#6b7280", "#1f2937"
 _STYLE: dict[Any, Any] = {
     "axes.spines.top": False,
     "axes.spines.right": False,
@@ -78,12 +78,31 @@ def shade(share: float) -> str:
     return "#{:02x}{:02x}{:02x}".format(*np.round(light + (dark - light) * share).astype(int))
 
 
-def level_colours(answer: Answer) -> dict[str, str]:
-    baseline, *others = answer.scenario.options.levels
+def option_colours(answer: Answer) -> dict[str, str]:
+    """By name: grey for the baseline, darker shades for dearer levels, and one colour for measures."""
+    options = answer.scenario.options
+    baseline, *others = options.levels
     ranked = sorted(others, key=lambda level: level.cost_per_day)
-    return {baseline.name: "#f3f4f6"} | {
-        each.name: shade((i + 0.5) / len(ranked)) for i, each in enumerate(ranked)
-    }
+    levels = {each.name: shade((i + 0.5) / len(ranked)) for i, each in enumerate(ranked)}
+    return {baseline.name: "#b8c2cf"} | levels | {each.name: GREEN for each in options.measures}
+
+
+def shaded(answer: Answer) -> list[tuple[float, float, str]]:
+    """The days on which anything but the baseline is in force, with the colour behind the curves there."""
+    colours, baseline = option_colours(answer), answer.scenario.options.levels[0].name
+    return [
+        (each.start_day, each.end_day, shade(0.1) if each.level == baseline else colours[each.level])
+        for each in answer.periods
+        if each.level != baseline or each.measures
+    ]
+
+
+def peak_note(panel: Panel, answer: Answer) -> str:
+    """What the view cuts off."""
+    if panel.hidden_peak is None:
+        return ""
+    what = "the median" if answer.scenario.variants else "it"
+    return f"with no intervention {what} peaks at {figure(panel.hidden_peak)}"
 
 
 def band(axes: Axes, x: Array, spread: Array, label: str) -> None:
@@ -93,53 +112,54 @@ def band(axes: Axes, x: Array, spread: Array, label: str) -> None:
         axes.fill_between(x, low, high, color=BLUE, alpha=0.2, linewidth=0, label="90% of draws")
 
 
-def _draw_panel(axes: Axes, panel: Panel, answer: Answer) -> None:
-    axis, colours = TimeAxis(answer.scenario.calendar), level_colours(answer)
-    options = answer.scenario.options
-    for period in answer.periods:
-        if period.level != options.levels[0].name or period.measures:
-            colour = colours[period.level] if period.level != options.levels[0].name else shade(0.1)
-            span = axis.at([period.start_day, period.end_day])
-            axes.axvspan(span[0], span[1], color=colour, alpha=0.35, linewidth=0)
+def _draw_panel(axes: Axes, panel: Panel, answer: Answer, span: tuple[float, float]) -> None:
+    axis = TimeAxis(answer.scenario.calendar)
+    for start, end, colour in shaded(answer):
+        axes.axvspan(float(axis.at(start)), float(axis.at(end)), color=colour, alpha=0.25, linewidth=0)
     if answer.periods:
         band(axes, axis.at(panel.times), panel.planned, "with the plan")
     axes.plot(
         axis.at(panel.bare_times), panel.bare, color=GREY, linestyle=(0, (4, 2)), label="no intervention"
     )
-    if panel.bound is not None and panel.always:
+    if panel.final_bound is not None:
+        spot = axis.at([panel.end]), [panel.final_bound]
+        axes.plot(*spot, "D", color=VERMILION, clip_on=False, label="limit at the end")
+    elif panel.bound is not None:
         axes.plot(
             axis.at(panel.times), panel.bound, color=VERMILION, linewidth=1.4, linestyle="-.", label="limit"
         )
-    elif panel.bound is not None:
-        end = answer.periods[-1].end_day if answer.periods else panel.times[-1]
-        level = np.interp(end, panel.times, panel.bound)
-        axes.plot(axis.at([end]), [level], "D", color=VERMILION, clip_on=False, label="limit at the end")
+    if panel.broken is not None:
+        axes.axvline(float(axis.at(panel.broken.since)), color=INK, linestyle=":", label="first broken")
     if len(panel.seen_days):
         axes.plot(axis.at(panel.seen_days), panel.seen, "o", color=INK, markersize=2.5, label="observed")
-    axis.dress(axes, *panel.span)
+    axis.dress(axes, *span)
     axes.set_ylim(*panel.view)
-    peak = float(np.nanmax(panel.bare))
-    above = f"  (no intervention peaks at {figure(peak)})" if peak > panel.view[1] else ""
-    axes.set_title(panel.title + above)
+    axes.set_title(shortened(panel.title, 50), fontweight="bold")
+    axes.set_title(peak_note(panel, answer), loc="right", color=GREY, fontsize=9)
     axes.set_ylabel(panel.unit)
 
 
 def _draw_calendar(axes: Axes, answer: Answer, span: tuple[float, float]) -> None:
-    axis, colours, names = TimeAxis(answer.scenario.calendar), level_colours(answer), _rows(answer)
+    axis, colours, names = TimeAxis(answer.scenario.calendar), option_colours(answer), calendar_rows(answer)
     for period in answer.periods:
         left, right = axis.at([period.start_day, period.end_day])
         for name in (period.level, *period.measures):
-            colour = colours.get(name, BLUE) if name != names[0] else "#cbd5e1"
-            axes.barh(names.index(name), right - left, left=left, height=0.7, color=colour)
+            axes.barh(names.index(name), right - left, left=left, height=0.7, color=colours[name])
     axis.dress(axes, *span)
     axes.grid(False)
     axes.set_xlabel("")
-    axes.set_yticks(range(len(names)), [name if len(name) <= 22 else name[:21] + "…" for name in names])
+    axes.set_yticks(range(len(names)), [shortened(name, 22) for name in names])
     axes.set_ylim(len(names) - 0.4, -0.6)
     axes.tick_params(axis="y", length=0)
+    axes.xaxis.get_offset_text().set_visible(False)
 
 
-def _rows(answer: Answer) -> list[str]:
+def shortened(text: str, length: int) -> str:
+    return text if len(text) <= length else text[: length - 1] + "…"
+
+
+def calendar_rows(answer: Answer) -> list[str]:
+    """The baseline, and every level and measure that the plan uses."""
     used = {name for period in answer.periods for name in (period.level, *period.measures)}
     return [each.name for i, each in enumerate(answer.scenario.options.all) if i == 0 or each.name in used]
 
@@ -154,14 +174,14 @@ def legend(sheet: Figure, stack: Sequence[Axes], columns: int = 5) -> None:
 def plot(answer: Answer, kind: str, title: str = "") -> bytes:
     """The calendar of measures above each limited quantity."""
     shown = panels(answer)
-    heights = [0.3 * len(_rows(answer)) + 0.1] * bool(answer.periods) + [2.6] * len(shown)
+    heights = [0.3 * len(calendar_rows(answer)) + 0.1] * bool(answer.periods) + [2.6] * len(shown)
 
     def draw(sheet: Figure) -> None:
         stack = list(sheet.subplots(len(heights), squeeze=False, height_ratios=heights)[:, 0])
         if answer.periods:
-            _draw_calendar(stack[0], answer, shown[0].span)
+            _draw_calendar(stack[0], answer, common_span(shown))
         for axes, panel in zip(stack[-len(shown) :], shown, strict=True):
-            _draw_panel(axes, panel, answer)
+            _draw_panel(axes, panel, answer, common_span(shown))
         legend(sheet, stack)
         if title:
             sheet.suptitle(title, x=0.01, ha="left", wrap=True)
