@@ -58,7 +58,7 @@ class TimeAxis:
     def at(self, days: Any) -> Array:
         start = self.calendar.start
         origin = 0.0 if start is None else float(dates.date2num(datetime(start.year, start.month, start.day)))  # type: ignore[no-untyped-call]
-        return np.asarray(days, dtype=float) + origin
+        return np.asarray(np.add(days, origin), dtype=float)
 
     def dress(self, axes: Axes, first: float, last: float) -> None:
         axes.set_xlim(*self.at([first, last]))

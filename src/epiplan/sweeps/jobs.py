@@ -1,0 +1,58 @@
+"""What a worker gets and does. A job holds only numbers and equations, so workers need no files."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+from epiplan.engines.choice import ENGINES, load, solve
+from epiplan.engines.ensemble import Ensemble, solve_ensemble
+from epiplan.engines.run import Settings
+from epiplan.epidemic.scenario import Run
+from epiplan.hybrid.errors import InputError, SolverError
+from epiplan.hybrid.outcome import Outcome
+from epiplan.hybrid.problem import Problem
+from epiplan.sweeps.journal import release
+
+Reply = Outcome | str
+"""An outcome, or why there is none."""
+
+
+@dataclass(frozen=True)
+class Job:
+    problem: Problem
+    variants: tuple[Run, ...]
+    may_fail: int
+    settings: Settings
+    release: str
+
+
+class Pool(Protocol):
+    """Workers. They are started when the first job comes."""
+
+    @property
+    def room(self) -> int:
+        """How many jobs keep them all busy."""
+
+    def submit(self, name: str, job: Job) -> None: ...
+
+    def finished(self, wait: bool) -> list[tuple[str, Reply]]:
+        """The jobs that have ended since the last call. With `wait`, it waits a moment for one."""
+
+    def close(self) -> None:
+        """Abandon the jobs under way."""
+
+
+def work(job: Job, *_: object) -> Reply:
+    if job.release != release():
+        return f"the worker has epiplan {release()}, not {job.release}. Install the same release there."
+    try:
+        # Loading an engine can mean compiling it, which must not eat the first case's time limit.
+        for name in ENGINES:
+            if job.settings.engine in ("auto", name) and not load(name).objections(job.problem):
+                break
+        if job.variants:
+            return solve_ensemble(Ensemble(job.problem, job.variants, job.may_fail), job.settings)
+        return solve(job.problem, job.settings)
+    except (InputError, SolverError) as error:
+        return str(error)
+    except Exception as error:  # Whatever one case does, the others go on.
+        return f"planning failed ({error!r}). Try this case alone with epiplan plan."

@@ -1,0 +1,107 @@
+"""The trade-off curve: the best objective for each value of one limit."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+from epiplan.api import File, Source, load
+from epiplan.epidemic.scenario import Scenario
+from epiplan.hybrid.errors import InputError, suggestion
+from epiplan.hybrid.expression import substitute
+from epiplan.sweeps.bounds import bounded, limit_texts
+from epiplan.sweeps.running import Watcher, sweep
+
+_MULTIPLES = (0.5, 0.625, 0.75, 0.875, 1, 1.25, 1.5, 1.75, 2)
+_BUDGET = "limits.max_cost"
+
+
+@dataclass(frozen=True)
+class Lever:
+    """The key that moves a limit, what to call it on an axis, and its value in the scenario."""
+
+    key: str
+    label: str
+    value: float
+
+
+def tradeoff(
+    scenario: Source,
+    limit: str | None = None,
+    values: Iterable[float] | None = None,
+    *,
+    time_limit: float = 60.0,
+    gap: float = 1e-4,
+    engine: str = "auto",
+    workers: int | None = None,
+    scheduler: str | None = None,
+    journal: File | None = None,
+    progress: Watcher | None = None,
+) -> dict[str, list[Any]]:
+    """A `sweep` over the bound of one limit. The first column holds the bounds, in rising order.
+
+    `limit` is the limited quantity, such as `"ICU"`, or `"max_cost"`, or a parameter that a bound is made of;
+    by default the first limit. `values` are by default nine from half the present bound to twice it.
+    """
+    loaded = load(scenario)
+    moved = lever(loaded, limit)
+    bounds = _around(moved) if values is None else list(values)
+    try:
+        numbers = sorted({float(each) for each in bounds})
+    except (TypeError, ValueError):
+        raise InputError("must all be numbers, as in 150,200,250.", "values") from None
+    return sweep(
+        loaded,
+        {moved.key: [int(each) if each.is_integer() else each for each in numbers]},
+        time_limit=time_limit,
+        gap=gap,
+        engine=engine,
+        workers=workers,
+        scheduler=scheduler,
+        journal=journal,
+        progress=progress,
+    )
+
+
+def _around(moved: Lever) -> list[float]:
+    if not moved.value:
+        raise InputError("is 0, which suggests no range. Give the values to try.", moved.key)
+    return [moved.value if each == 1 else float(f"{each * moved.value:.3g}") for each in _MULTIPLES]
+
+
+def lever(scenario: Scenario, name: str | None) -> Lever:
+    texts, budget = limit_texts(scenario.content), scenario.spec.limits.max_cost
+    keys: dict[str, str] = {}
+    for key, text in texts.items():
+        limit = bounded(text, scenario)
+        for spelling in (limit.quantity if limit else text, text, key):
+            keys.setdefault(spelling, key)
+    if budget is not None:
+        keys |= {"max_cost": _BUDGET, _BUDGET: _BUDGET}
+    if name is None and not keys:
+        raise InputError("there is no limit to vary. Add one.", "limits", scenario.file)
+    name = next(iter(keys)) if name is None else name
+    if name in keys:
+        key = keys[name]
+        return Lever(key, "budget", budget or 0.0) if key == _BUDGET else _bound(scenario, key, texts[key])
+    if found := _parameter(scenario, name.removeprefix("parameters.")):
+        return found
+    raise InputError(f'no limit "{name}". {suggestion(name, keys)}', "limit", scenario.file)
+
+
+def _parameter(scenario: Scenario, name: str) -> Lever | None:
+    value = scenario.spec.parameters.get(name)
+    return Lever(f"parameters.{name}", name, value) if isinstance(value, float) else None
+
+
+def _bound(scenario: Scenario, key: str, text: str) -> Lever:
+    limit = bounded(text, scenario)
+    if limit is not None:
+        # Through its parameter, a bound keeps whatever levels and measures do to it, such as adding beds.
+        if found := _parameter(scenario, limit.bound):
+            return Lever(found.key, f"{limit.label} ({found.label})", found.value)
+        formula = scenario.model.quantity(limit.bound, key)
+        values = {substitute(formula, run).value for run in scenario.runs}
+        if len(values) == 1 and (value := values.pop()) is not None:
+            return Lever(key, limit.label, float(value))
+    remedy = "Write it with a parameter, and name that as the limit to vary."
+    raise InputError(f'the bound of "{text}" is not one number. {remedy}', key, scenario.file)
