@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from epiplan.domains import Domain
     from epiplan.epidemic.periods import Period
     from epiplan.epidemic.scenario import Scenario
+    from epiplan.fit_result import Fit, fit
     from epiplan.general import Solution, solve
     from epiplan.hybrid.errors import InputError, SolverError
     from epiplan.hybrid.outcome import Progress, Verification
@@ -21,6 +22,7 @@ _HOMES = {
     "domains": ("Domain",),
     "epidemic.periods": ("Period",),
     "epidemic.scenario": ("Scenario",),
+    "fit_result": ("Fit", "fit"),
     "general": ("Solution", "solve"),
     "hybrid.errors": ("InputError", "SolverError"),
     "hybrid.outcome": ("Progress", "Verification"),
@@ -29,6 +31,7 @@ _HOMES = {
 
 __all__ = [
     "Domain",
+    "Fit",
     "InputError",
     "Period",
     "Progress",
@@ -38,6 +41,7 @@ __all__ = [
     "SolverError",
     "Verification",
     "check",
+    "fit",
     "load",
     "plan",
     "solve",

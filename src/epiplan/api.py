@@ -2,17 +2,19 @@
 
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
 from datetime import date
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 from epiplan.engines.run import Settings, usable_cores
 from epiplan.epidemic import scenario as scenarios
 from epiplan.epidemic.answer import checked, minimised, planned
 from epiplan.epidemic.periods import Period, keeping
-from epiplan.epidemic.plan_files import listed_periods, read_periods
+from epiplan.epidemic.plan_files import listed_periods, read_json, read_periods
 from epiplan.epidemic.scenario import Scenario
 from epiplan.epidemic.schema import moment
+from epiplan.fitting.saved import starting_from
 from epiplan.hybrid.errors import InputError, located
 from epiplan.hybrid.outcome import Progress
 from epiplan.hybrid.problem import Problem
@@ -24,13 +26,30 @@ Schedule = Result | File | Iterable[Period | Mapping[str, Any]]
 When = date | float | str
 
 
-def load(source: Source) -> Scenario:
-    """A scenario from its file, or from a mapping with the same keys. Bad input raises `InputError`."""
+class _Saves(Protocol):
+    def to_dict(self) -> dict[str, Any]: ...
+
+
+def load(source: Source, *, fit: _Saves | File | None = None) -> Scenario:
+    """A scenario from its file, or from a mapping with the same keys. Bad input raises `InputError`.
+
+    With `fit`, a `Fit` or its saved file, the scenario starts from that fit's draws.
+    """
     if isinstance(source, Scenario):
-        return source
-    if isinstance(source, Mapping):
-        return scenarios.build(source, "", Path())
-    return scenarios.load(Path(source))
+        scenario = source
+    else:
+        scenario = (
+            scenarios.build(source, "", Path())
+            if isinstance(source, Mapping)
+            else scenarios.load(Path(source))
+        )
+    if fit is None:
+        return scenario
+    if not isinstance(fit, str | os.PathLike):
+        return starting_from(scenario, fit.to_dict())
+    scenario.folder.used.append(Path(fit))
+    with located(file=str(fit)):
+        return starting_from(scenario, read_json(Path(fit)))
 
 
 def plan(
@@ -48,36 +67,41 @@ def plan(
     """The best schedule that can be found and verified within `time_limit` seconds.
 
     With `keep`, its decisions stand up to `until`, a date or a day, and only the rest is planned.
+    After a fit, `until` defaults to the end of its data.
     `progress` is called whenever the best plan or the bound improves.
     """
     loaded = load(scenario)
+    if keep is not None and until is None and loaded.fitted:
+        until = max(float(loaded.fitted.until), 0.0)
     if (keep is None) != (until is None):
         raise InputError(
             "keep and until go together. Give the earlier plan, and the date up to which it stands."
         )
-    problem = _problem(loaded, () if keep is None else periods_from(keep, loaded), until)
+    with located(file="".join(map(str, files_among(keep)))):
+        problem = _problem(loaded, () if keep is None else periods_from(keep, loaded), until)
 
     def relay(now: Progress) -> None:
         if progress is not None:
-            values = (minimised(problem, each) for each in (now.objective, now.bound))
-            progress(Progress(now.engine, now.seconds, *values, plan=now.plan))
+            progress(
+                replace(now, objective=minimised(problem, now.objective), bound=minimised(problem, now.bound))
+            )
 
     cores = usable_cores() if threads is None else threads
     settings = Settings(time_limit, gap, engine, cores, memory_mb, progress=relay)
     with located(file=loaded.file):
-        return Result(planned(loaded, problem, settings), _files(keep))
+        return Result(planned(loaded, problem, settings), files_among(keep))
 
 
 def check(scenario: Source, schedule: Schedule, *, until: When | None = None) -> Result:
     """Verify any schedule. What it did before `until` is history, and breaks nothing."""
     loaded = load(scenario)
     periods = periods_from(schedule, loaded)
-    with located(file="".join(map(str, _files(schedule)))):
-        return Result(checked(loaded, _problem(loaded, periods, until), periods), _files(schedule))
+    with located(file="".join(map(str, files_among(schedule)))):
+        return Result(checked(loaded, _problem(loaded, periods, until), periods), files_among(schedule))
 
 
 def periods_from(schedule: Schedule, scenario: Scenario) -> Sequence[Period]:
-    scenario.require_plannable()
+    scenario.require_schedule()
     if isinstance(schedule, str | os.PathLike):
         return read_periods(Path(schedule), scenario)
     entries = schedule.periods if isinstance(schedule, Result) else schedule
@@ -99,5 +123,5 @@ def _problem(scenario: Scenario, periods: Sequence[Period], until: When | None) 
     return keeping(scenario, periods, day)
 
 
-def _files(*sources: object) -> tuple[Path, ...]:
+def files_among(*sources: object) -> tuple[Path, ...]:
     return tuple(Path(each) for each in sources if isinstance(each, str | os.PathLike))

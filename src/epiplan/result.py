@@ -9,7 +9,7 @@ from typing import Any
 from epiplan.epidemic.answer import Answer
 from epiplan.epidemic.explanation import explain
 from epiplan.epidemic.periods import Period
-from epiplan.hybrid.files import check_outputs, picture_format, write_atomically
+from epiplan.hybrid.files import picture_format, write_beside
 from epiplan.hybrid.outcome import Status, Verification
 from epiplan.report.document import as_document, dumps
 from epiplan.report.sheets import as_csv, trajectory
@@ -88,9 +88,19 @@ class Result:
         title = f"{self._answer.scenario.name}\n{self._words.headline}"
         self._write(path, plot(self._answer, picture_format(Path(path)), title))
 
+    def save_report(self, path: str | os.PathLike[str]) -> None:
+        """One HTML file that needs nothing else."""
+        from epiplan.report.html import as_html
+
+        self._write(path, as_html(self._words))
+
     def _write(self, path: str | os.PathLike[str], content: str | bytes) -> None:
-        check_outputs([Path(path)], [*self._answer.scenario.folder.used, *self._inputs])
-        write_atomically(Path(path), content)
+        write_beside(Path(path), content, [*self._answer.scenario.folder.used, *self._inputs])
+
+    def _repr_html_(self) -> str:
+        from epiplan.report.html import as_fragment
+
+        return as_fragment(self._words)
 
     def __str__(self) -> str:
         return as_text(self._words)

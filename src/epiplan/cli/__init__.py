@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 from epiplan.cli.data import data
+from epiplan.cli.fit import fit
 from epiplan.cli.init import init
 from epiplan.cli.plan import check, plan
 from epiplan.cli.solve import solve
@@ -20,7 +21,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     epilog="Exit status: 0 success; 1 infeasible, or a checked plan is violated; 2 bad input; 3 no answer.",
 )
-for command in (init, plan, check, solve, data):
+for command in (init, plan, check, data, fit, solve):
     app.command()(command)
 
 

@@ -21,6 +21,8 @@ Engine = Annotated[str, typer.Option(help="auto, lattice, search, scip or local.
 Out = Annotated[Path | None, typer.Option(help="Save the result.", metavar="PLAN.json")]
 Csv = Annotated[Path | None, typer.Option(help="Save the daily trajectory.", metavar="T.csv")]
 Plot = Annotated[Path | None, typer.Option(help="Save a picture: PNG, SVG or PDF.", metavar="P.png")]
+Report = Annotated[Path | None, typer.Option(help="Save a report to read or print.", metavar="R.html")]
+FitFile = Annotated[Path | None, typer.Option("--fit", help="Start from a saved fit.", metavar="FIT.json")]
 Until = Annotated[
     str | None, typer.Option(help="The date or day up to which the plan is history.", metavar="DATE")
 ]
@@ -32,6 +34,8 @@ def plan(
     out: Out = None,
     csv: Csv = None,
     plot: Plot = None,
+    report: Report = None,
+    fit: FitFile = None,
     time_limit: TimeLimit = 60.0,
     gap: Gap = 1e-4,
     engine: Engine = "auto",
@@ -43,8 +47,9 @@ def plan(
     """Find the cheapest schedule that meets the limits. Ctrl-C returns the best one so far."""
     import epiplan
 
-    loaded, outputs = opened(scenario), _Outputs(out, csv, plot)
+    loaded, outputs = opened(scenario, fit), _Outputs(out, csv, plot, report)
     outputs.check(loaded, keep)
+    known = len(loaded.warnings)
     with live_progress() as progress:
         result = epiplan.plan(
             loaded,
@@ -57,6 +62,7 @@ def plan(
             memory_mb=memory,
             progress=progress,
         )
+    warn(loaded.warnings[known:])
     outputs.deliver(result, as_json)
     raise typer.Exit({"infeasible": 1, "unknown": 3}.get(result.status, 0))
 
@@ -68,22 +74,26 @@ def check(
     out: Out = None,
     csv: Csv = None,
     plot: Plot = None,
+    report: Report = None,
+    fit: FitFile = None,
     until: Until = None,
 ) -> None:
     """Verify any plan, and give its cost and trajectory."""
     import epiplan
 
-    loaded, outputs = opened(scenario), _Outputs(out, csv, plot)
+    loaded, outputs = opened(scenario, fit), _Outputs(out, csv, plot, report)
     outputs.check(loaded, schedule)
+    known = len(loaded.warnings)
     result = epiplan.check(loaded, schedule, until=until)
+    warn(loaded.warnings[known:])
     outputs.deliver(result, as_json)
     raise typer.Exit(0 if result.status == "feasible" else 1)
 
 
-def opened(path: Path) -> "Scenario":
+def opened(path: Path, fit: Path | None = None) -> "Scenario":
     import epiplan
 
-    scenario = epiplan.load(path)
+    scenario = epiplan.load(path, fit=fit)
     warn(scenario.warnings)
     return scenario
 
@@ -98,6 +108,7 @@ class _Outputs:
     out: Path | None
     csv: Path | None
     plot: Path | None
+    report: Path | None
 
     def check(self, scenario: "Scenario", *inputs: Path | None) -> None:
         from epiplan.hybrid.files import check_outputs, picture_format
@@ -111,10 +122,7 @@ class _Outputs:
         from epiplan.report.document import dumps
 
         print(dumps(result.to_dict()) if as_json else result, flush=True)
-        for path, save in (
-            (self.out, result.save),
-            (self.csv, result.save_csv),
-            (self.plot, result.save_plot),
-        ):
+        savers = (result.save, result.save_csv, result.save_plot, result.save_report)
+        for path, save in zip(vars(self).values(), savers, strict=True):
             if path:
                 save(path)

@@ -120,7 +120,7 @@ class Automaton:
                 allowed &= excess <= problem.tolerance
             table = np.where(allowed & np.isfinite(cost), cost, np.inf)
             tables.append(shared.setdefault(table.tobytes(), table))
-        # On a common binary grid sums are exact, so schedules that differ only in order cost exactly the same.
+        # On a common binary grid sums are exact, so schedules that differ only in order cost the same.
         largest = max((abs(each[np.isfinite(each)]).max(initial=0.0) for each in shared.values()), default=0)
         unit = 2.0 ** (math.frexp(largest * self.layers)[1] - 52)
         for table in shared.values():
@@ -168,7 +168,7 @@ class Automaton:
         left = self._count(self.times[-1] - self.times[layer + 1])
         on = self.values[rule.action][mode] != 0
         starts = on & (counters[:, _ON] == 0)
-        allowed = on | (counters[:, _OWED] == 0)
+        allowed: NDArray[np.bool_] = on | (counters[:, _OWED] == 0)
         spared = layer == 0 and self.problem.resting.get(rule.action)
         due = 0 if spared else -self._count(self._slack - min(rule.min_duration, self.times[-1]))
         counters[:, _OWED] = on * np.clip(np.where(starts, due, counters[:, _OWED]) - ticks, 0, left)

@@ -95,7 +95,8 @@ class _Whole(Run):
     """The run on all variants. Verifying in each is slow, so it is kept for the candidates that last."""
 
     def __init__(self, ensemble: Ensemble, settings: Settings, thorough: bool) -> None:
-        super().__init__(ensemble.problem, settings)
+        super().__init__(ensemble.problem, replace(settings, progress=None))
+        self.relay = settings.progress
         self.ensemble, self.thorough = ensemble, thorough
         self.limited, self.scored = [0], list[int]()
         self.candidates: list[tuple[Fraction, float, Plan]] = []
@@ -167,7 +168,7 @@ class _Part(Run):
         return verification
 
     def _relay(self, progress: Progress) -> None:
-        report = self.whole.settings.progress
+        report = self.whole.relay
         if report is not None and self._planning:
             bound = None if self.whole.ensemble.may_fail else progress.bound
             report(replace(progress, seconds=self.whole.seconds, bound=bound))

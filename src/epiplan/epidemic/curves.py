@@ -41,7 +41,7 @@ def curves(
     size = max(1, _BATCH_VALUES // (per_day * math.ceil(until) * len(problem.odes)))
     batches = []
     for first in range(0, len(runs), size):
-        replay = Replay(problem, runs[first : first + size], accuracy=1e-8)
+        replay = Replay(problem, runs[first : first + size], accuracy=1e-7)
         times, values = [], []
         for samples in replay.along(plan, until, Fraction(1, per_day)):
             times.append(samples.times)

@@ -19,7 +19,10 @@ from epiplan.hybrid.plan import Plan
 from epiplan.hybrid.problem import Grid
 
 REBOUND_DAYS = 56
-_SECONDS = (1.0, 15.0)  # Side searches get what is left of the time limit, within these.
+_SECONDS = (
+    1.0,
+    10.0,
+)  # Side searches get what is left of the time limit, or a twentieth of it, within these.
 
 
 @dataclass
@@ -49,7 +52,7 @@ def explain(answer: Answer) -> Explanation:
         found.rebounds = [each for each in later if each.since is not None]
         found.fresh = _fresh(answer, plan)
     if answer.settings is not None and answer.outcome.stopped != INTERRUPTED:
-        left = answer.settings.time_limit - answer.outcome.seconds
+        left = max(answer.settings.time_limit - answer.outcome.seconds, answer.settings.time_limit / 20)
         with suppress(Stop, KeyboardInterrupt):
             _probe(answer, found, Prober(answer, float(np.clip(left, *_SECONDS))))
     return found

@@ -119,9 +119,8 @@ def _matrix(source: list[list[float]] | TableFile, groups: Groups, folder: Folde
         if sorted(found) == sorted(groups.names):
             matrix = matrix.take([found.index(name) for name in groups.names], axis)
         elif found:
-            folder.warnings.append(
-                f"a contact matrix is labelled {', '.join(found[:3])}, ...; it is read in the order of groups.names."
-            )
+            labelled = f"a contact matrix is labelled {', '.join(found[:3])}, ..."
+            folder.warnings.append(f"{labelled}; it is read in the order of groups.names.")
     return matrix if groups.rows == "participants" else matrix.T
 
 
@@ -129,7 +128,7 @@ def _balanced(matrix: Array, sizes: list[Fraction], groups: Groups, setting: str
     people = np.array([float(size) for size in sizes])[:, None]
     meetings = matrix * people
     if groups.symmetrise:
-        return (meetings + meetings.T) / 2 / people
+        return np.asarray((meetings + meetings.T) / 2 / people)
     mismatch = abs(meetings - meetings.T).sum() / max(2 * meetings.sum(), 1e-300)
     if groups.symmetrise is None and mismatch > _RECIPROCAL_WITHIN:
         folder.warnings.append(

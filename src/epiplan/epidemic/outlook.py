@@ -1,4 +1,4 @@
-"""How each limit fares under some plan, by replay: for what is reported beside the answer, never for proof."""
+"""How each limit fares under some plan, by replay. It is reported beside the answer, and proves nothing."""
 
 from dataclasses import dataclass
 from fractions import Fraction

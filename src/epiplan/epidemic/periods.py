@@ -42,7 +42,7 @@ def periods_of(scenario: Scenario, plan: Plan) -> tuple[Period, ...]:
     return tuple(periods)
 
 
-def _runs(scenario: Scenario, periods: Sequence[Period]) -> list[Step]:
+def decisions(scenario: Scenario, periods: Sequence[Period]) -> Plan:
     """One step for each stretch in which nothing changes."""
     options, runs, time = scenario.options, list[Step](), Fraction(0)
     if not 0 < len(periods) <= MAX_PERIODS:
@@ -60,7 +60,7 @@ def _runs(scenario: Scenario, periods: Sequence[Period]) -> list[Step]:
         before = runs.pop().duration if runs and runs[-1].actions == actions else 0
         runs.append(Step(max(end - time, Fraction(0)) + before, actions))
         time = max(end, time)
-    return runs
+    return Plan(tuple(runs))
 
 
 def _check_names(kind: str, names: Sequence[str], known: Sequence[str]) -> None:
@@ -70,7 +70,7 @@ def _check_names(kind: str, names: Sequence[str], known: Sequence[str]) -> None:
 
 
 def _cut(runs: Sequence[Step], grid: Sequence[Fraction], end: Fraction) -> list[Step]:
-    """Runs cut at the grid's times, up to `end`. A time that has been through a float snaps back to the grid."""
+    """Runs cut at the grid's times, up to `end`. A time rounded by a float snaps back to the grid."""
     steps, start, position = [], Fraction(0), 1
     for run, stop in zip(runs, Plan(tuple(runs)).times[1:], strict=True):
         stop = min(stop, end)
@@ -85,7 +85,8 @@ def _cut(runs: Sequence[Step], grid: Sequence[Fraction], end: Fraction) -> list[
 
 def _divided(runs: Sequence[Step], timing: FreeSteps) -> list[Step]:
     """Runs divided into equal steps, as many in all as `timing` asks for if that can be done."""
-    assert timing.count is not None and timing.longest is not None
+    assert timing.count is not None
+    assert timing.longest is not None
     counts = [max(math.ceil(run.duration / timing.longest - _HAIR), 1) for run in runs]
     for i, run in enumerate(runs):
         most = math.floor(run.duration / timing.shortest + _HAIR) if timing.shortest else timing.count
@@ -96,8 +97,8 @@ def _divided(runs: Sequence[Step], timing: FreeSteps) -> list[Step]:
 
 
 def plan_of(scenario: Scenario, problem: Problem, periods: Sequence[Period]) -> Plan:
-    """Periods as steps. Where they break the schedule's rules, so do the steps, for the verifier to report."""
-    runs = _runs(scenario, periods)
+    """Periods as steps. Where they break the schedule's rules, the verifier reports it."""
+    runs = list(decisions(scenario, periods).steps)
     end = Plan(tuple(runs)).end
     if isinstance(problem.timing, Grid):
         return Plan(tuple(_cut(runs, problem.timing.times, end)))
@@ -108,7 +109,7 @@ def plan_of(scenario: Scenario, problem: Problem, periods: Sequence[Period]) -> 
 
 def keeping(scenario: Scenario, periods: Sequence[Period], until: Fraction) -> Problem:
     """The problem in which `periods` are history up to `until`, or up to the next step boundary after it."""
-    problem, runs = scenario.problem, _runs(scenario, periods)
+    problem, runs = scenario.problem, list(decisions(scenario, periods).steps)
     timing, known = problem.timing, Plan(tuple(runs)).end
     last = timing.times[-1] if isinstance(timing, Grid) else timing.total
     assert last is not None
@@ -133,7 +134,8 @@ def keeping(scenario: Scenario, periods: Sequence[Period], until: Fraction) -> P
 
 def _remaining(timing: FreeSteps, kept: Sequence[Step], left: Fraction) -> FreeSteps:
     """The steps not yet used, or the nearest number that can fill the time left."""
-    assert timing.count is not None and timing.longest is not None
+    assert timing.count is not None
+    assert timing.longest is not None
     unused = timing.count - sum(math.ceil(step.duration / timing.longest) for step in kept)
     most = math.floor(left / timing.shortest) if timing.shortest else timing.count
     fewest = math.ceil(left / timing.longest)

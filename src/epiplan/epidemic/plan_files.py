@@ -140,7 +140,7 @@ def _times(table: "Table", names: Sequence[str], scenario: Scenario) -> list[flo
 
 
 def _name(text: str, known: Sequence[str]) -> str:
-    """A cell as a known name, allowing for case and for the apostrophe that keeps a cell from being a formula."""
+    """A cell as a known name, allowing for case and for an apostrophe that marks it as text."""
     spellings = (text, text.strip(), text.strip().removeprefix("'"))
     exact = next((each for each in spellings if each in known), None)
     alike = [name for name in known if name.casefold() == spellings[-1].casefold()]

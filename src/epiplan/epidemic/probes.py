@@ -73,9 +73,10 @@ class Prober:
         return answer
 
     def binding(self) -> Iterator[tuple[str, bool]]:
-        """For an optimal plan: each limit, and whether a better plan exists without it. Undecided ones are left out."""
+        """Each limit, and whether the optimum improves without it. Undecided ones are left out."""
         problem, objective = self.answer.problem, self.answer.objective
-        assert objective is not None and self.answer.outcome.plan is not None
+        assert objective is not None
+        assert self.answer.outcome.plan is not None
         target, end = objective - 2e-3 * abs(objective), self.answer.outcome.plan.end
         labels = [label for label in _labels(problem) if label != BUDGET or problem.objective.terms]
         for i, label in enumerate(labels):

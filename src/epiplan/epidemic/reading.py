@@ -114,7 +114,7 @@ def changed(content: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str,
         if value is not None:
             holder[slot] = copy.deepcopy(value)
         elif isinstance(holder, list) or slot in holder:
-            del holder[slot]
+            holder.pop(slot)  # type: ignore[arg-type]
     return result
 
 

@@ -58,7 +58,7 @@ class NextGeneration:
         radius = np.full(count, np.nan)
         if self._size:
             both = rows(evaluate(self._entries, values), count).T.reshape(count, 2, self._size, self._size)
-            usable = np.isfinite(both).all(axis=(1, 2, 3))
+            usable = np.asarray(np.isfinite(both).all(axis=(1, 2, 3)))
             usable[usable] = np.linalg.slogdet(both[usable, 1]).sign != 0
             generation = np.linalg.solve(-both[usable, 1], both[usable, 0])
             radius[usable] = abs(np.linalg.eigvals(generation)).max(axis=1)

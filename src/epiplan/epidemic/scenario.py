@@ -1,8 +1,8 @@
 """A scenario, read and checked as a whole."""
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from pathlib import Path
 from typing import Any
@@ -26,6 +26,17 @@ from epiplan.hybrid.program import Array
 Run = Mapping[str, Fraction]
 
 
+@dataclass(frozen=True)
+class Fitted:
+    """What a fit gives a plan. Its data run up to the day `until`."""
+
+    best: Overrides
+    draws: Draws
+    until: Fraction
+    observed: Mapping[Expr, tuple[Array, Array]]
+    """Days and values seen, by the quantity that they measure."""
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Scenario:
     """What `epiplan.load` returns. Only `name`, `warnings` and `changed` are public."""
@@ -41,9 +52,7 @@ class Scenario:
     draws: Draws
     variants: tuple[Run, ...]
     """The inputs of each draw. Empty where there are no draws."""
-    fitted: bool = False
-    observed: Mapping[Expr, tuple[Array, Array]] = field(default_factory=dict)
-    """From a fit: days and values seen, by the quantity that they measure."""
+    fitted: Fitted | None = None
 
     def __repr__(self) -> str:
         return f"<Scenario {self.name!r}>"
@@ -59,7 +68,21 @@ class Scenario:
     def changed(self, changes: Mapping[str, Any]) -> "Scenario":
         """A new scenario with other values at keys such as `parameters.beta`. None removes a key."""
         with located(file=self.file):
-            return build(changed(self.content, changes), self.file, self.folder.path, self.folder.fence)
+            new = build(changed(self.content, changes), self.file, self.folder.path, self.folder.fence)
+            new.folder.used.extend(path for path in self.folder.used if path not in new.folder.used)
+            if self.fitted is None:
+                return new
+            for key in changes:
+                section, _, name = key.partition(".")
+                if section in ("start", "initial") or (section == "parameters" and name in self.fitted.best):
+                    raise InputError(
+                        "comes from the fit, so a change would have no effect. Leave it out.", key
+                    )
+            return new.with_fit(self.fitted)
+
+    @property
+    def observed(self) -> Mapping[Expr, tuple[Array, Array]]:
+        return self.fitted.observed if self.fitted else {}
 
     @property
     def model(self) -> Model:
@@ -76,15 +99,22 @@ class Scenario:
         share = exact(self.spec.uncertainty.share) if self.spec.uncertainty else 1
         return len(self.runs) - math.ceil(share * len(self.runs))
 
-    def with_fit(self, best: Overrides, draws: Draws) -> "Scenario":
-        """The scenario starting from a fit's parameters and states, in place of its own."""
-        problem = replace(self.problem, parameters=self.inputs.resolved(best))
-        variants = _resolved(self.inputs, draws, "draws")
-        return replace(self, problem=problem, draws=draws, variants=variants, fitted=True)
+    def with_fit(self, fit: Fitted) -> "Scenario":
+        """The scenario starting from a fit. Its own draws, taken in turn, vary what the fit left alone."""
+        with located("best"):
+            problem = replace(self.problem, parameters=self.inputs.resolved(fit.best))
+        own = self.draws.planned
+        draws = Draws(_paired(own, fit.draws.planned), _paired(self.draws.fresh or own, fit.draws.fresh))
+        return replace(
+            self, problem=problem, draws=draws, variants=_resolved(self.inputs, draws, "draws"), fitted=fit
+        )
 
-    def require_plannable(self) -> None:
+    def require_schedule(self) -> None:
         if self.spec.schedule is None:
             raise InputError("is missing. Add [schedule] with days and step_days.", "schedule", self.file)
+
+    def require_plannable(self) -> None:
+        self.require_schedule()
         fit = self.spec.fit
         if fit is not None and not self.fitted and fit.start != self.calendar.start:
             raise InputError(
@@ -124,3 +154,8 @@ def _resolved(inputs: Inputs, draws: Draws, place: str) -> tuple[Run, ...]:
         with located(f"{place}[{i}]"):
             variants.append(inputs.resolved(draw))
     return tuple(variants)
+
+
+def _paired(own: Sequence[Overrides], fitted: Sequence[Overrides]) -> tuple[Overrides, ...]:
+    count = max(len(own), len(fitted)) if fitted else 0
+    return tuple({**(own[i % len(own)] if own else {}), **fitted[i % len(fitted)]} for i in range(count))

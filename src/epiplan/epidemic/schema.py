@@ -36,7 +36,7 @@ def _per_group(value: Any) -> Any:
     return [_formula(each) for each in value] if isinstance(value, list) else _formula(value)
 
 
-def _date(value: Any) -> date:
+def day_of_calendar(value: Any) -> date:
     if isinstance(value, datetime):
         raise ValueError(f"{value} has a time of day. Give the date alone.")
     try:
@@ -49,7 +49,7 @@ def moment(value: Any) -> date | float:
     """A date or a day number, either of which may be in quotes."""
     if isinstance(value, str) and value.isascii() and value.replace(".", "", 1).isdigit():
         value = float(value)
-    return _amount(value) if isinstance(value, int | float) else _date(value)
+    return _amount(value) if isinstance(value, int | float) else day_of_calendar(value)
 
 
 def _label(value: Any) -> str:
@@ -79,7 +79,7 @@ Days = Annotated[Amount, Field(le=MAX_DAYS)]
 Count = Annotated[int, Field(ge=0, le=10**9)]
 Formula = Annotated[float | str, PlainValidator(_formula)]
 Value = Annotated[float | str | list[float | str], PlainValidator(_per_group)]
-Date = Annotated[date, PlainValidator(_date)]
+Date = Annotated[date, PlainValidator(day_of_calendar)]
 Moment = Annotated[date | float, PlainValidator(moment)]
 Label = Annotated[str, PlainValidator(_label)]
 Texts = Annotated[list[str], BeforeValidator(_listed), Field(max_length=MAX_LIMITS)]

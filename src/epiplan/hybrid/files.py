@@ -69,6 +69,12 @@ def picture_format(path: Path) -> str:
     return kind
 
 
+def write_beside(path: Path, content: str | bytes, inputs: Iterable[Path]) -> None:
+    """Write atomically, but never over one of the `inputs`."""
+    check_outputs([path], inputs)
+    write_atomically(path, content)
+
+
 def write_atomically(path: Path, content: str | bytes) -> None:
     """Replace a file in one step, so that a crash leaves either the old content or the new."""
     target = path.resolve()

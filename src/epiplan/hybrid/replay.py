@@ -4,7 +4,7 @@ The integrator is Dormand and Prince's pair of orders 5 and 4. It is written out
 SciPy's would double the time of a small `plan` command, and the search's kernels need the tableau anyway.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from itertools import pairwise
@@ -58,39 +58,56 @@ class Replay:
         )
         self._program = Program(list(problem.odes.values()), [*self.names, TIME])
         self._floor = 1e-6 * np.abs(self.initial[self.initial != 0]).min(initial=1.0)
+        # Where rates depend on time, a long step could pass over a brief pulse.
+        forced = any(TIME in slope.names for slope in problem.odes.values())
+        self._longest = float(problem.hold_until) / 200 if forced and problem.hold_until else np.inf
 
     def advance(self, state: Array, inputs: Mapping[str, Any], times: Array) -> Array:
         """The states at rising `times`, from `state` at the first. Shape: (states, times, runs)."""
+        constants, alone = {**self.parameters, **inputs}, state.shape[1] == 1
+        if alone:  # Plain numbers are several times quicker than arrays of one.
+            constants = {name: x.flat[0] if isinstance(x, np.ndarray) else x for name, x in constants.items()}
         with np.errstate(all="ignore"):
-            return self._integrate(state, self._program.bind(FLOATS, {**self.parameters, **inputs}), times)
+            function = self._program.bind(FLOATS, constants)
 
-    def _integrate(self, x: Array, function: Any, times: Array) -> Array:
+            def slope(x: Array, t: float, into: Array) -> None:
+                if alone:
+                    into[:, 0] = function([*x[:, 0], t])
+                else:
+                    for i, value in enumerate(function([*x, t])):
+                        into[i] = value
+
+            return self._integrate(state, slope, times)
+
+    def _integrate(self, x: Array, slope: Callable[[Array, float, Array], None], times: Array) -> Array:
         path = np.full((len(x), len(times), x.shape[1]), np.nan)
         path[:, 0], filled = x, 1
         t, end = times[0], times[-1]
         slopes, h = np.empty((7, *x.shape)), min(end - t, 1.0)
-        slopes[0] = rows(function([*x, t]), x.shape[1])
-        flat = slopes.reshape(7, -1)
+        slope(x, t, slopes[0])
+        flat, alive = slopes.reshape(7, -1), np.isfinite(x).all(axis=0)
         for _ in range(_MAX_STEPS):
             if filled == len(times):
                 break
-            h = min(h, end - t)
+            h = min(h, end - t, self._longest)
+            weights = h * WEIGHTS
             for stage in range(1, 7):
-                new = x + h * (WEIGHTS[stage, :stage] @ flat[:stage]).reshape(x.shape)
-                slopes[stage] = rows(function([*new, t + NODES[stage] * h]), x.shape[1])
-            allowed = self.accuracy * (np.maximum(abs(x), abs(new)) + self._floor)
-            errors = np.nan_to_num(abs(h * (ERRORS @ flat).reshape(x.shape)) / allowed, nan=1e9).max(axis=0)
+                new = x + np.dot(weights[stage, :stage], flat[:stage]).reshape(x.shape)
+                slope(new, t + NODES[stage] * h, slopes[stage])
+            sizes = np.maximum(abs(x), abs(new)) + self._floor
+            errors = (abs(np.dot(ERRORS, flat)).reshape(x.shape) / sizes).max(axis=0) * (h / self.accuracy)
             if h < 1e-13 * (abs(t) + 1):
-                x = np.where(errors > 1, np.nan, x)
-                new = np.where(errors > 1, np.nan, new)
-            error = errors[np.isfinite(x).all(axis=0)].max(initial=0.0)
+                alive &= errors <= 1
+                new[:, ~alive] = np.nan
+            error = float(errors.max(initial=0.0, where=alive))
             if error <= 1:
                 reached = end if h >= end - t else t + h
-                upto = int(np.searchsorted(times, reached, side="right"))
-                if upto > filled:
+                if reached >= times[filled]:
+                    upto = int(np.searchsorted(times, reached, side="right"))
                     path[:, filled:upto] = _between(x, new, h * slopes, (times[filled:upto] - t) / h)
-                x, t, filled, slopes[0] = new, reached, upto, slopes[6]
-            h *= min(5.0, max(0.2, 0.9 * (error + 1e-12) ** -0.2))
+                    filled = upto
+                x, t, slopes[0] = new, reached, slopes[6]
+            h *= min(5.0, max(0.2, 0.9 * (error + 1e-12) ** -0.2))  # NaN takes the smallest factor.
         return path
 
     def along(self, plan: Plan, until: Fraction, spacing: Fraction) -> Iterator[Samples]:
@@ -122,16 +139,20 @@ _DENSE = np.array(
         69997945 / 29380423,
     ]
 )
+_FIRST, _LAST = np.eye(7)[[0, 6]]
 
 
 def dense_weights(shares: Array) -> Array:
     """For each share of a step, the weights of the seven slopes that lead to the state there."""
-    s, change, (first, *_, last) = shares[:, None], WEIGHTS[6], np.eye(7)
-    bend = first - change
-    weights: Array = s * (change + (1 - s) * (bend + s * (change - last - bend + (1 - s) * _DENSE)))
+    s, change, bend = shares[:, None], WEIGHTS[6], _FIRST - WEIGHTS[6]
+    weights: Array = s * (change + (1 - s) * (bend + s * (change - _LAST - bend + (1 - s) * _DENSE)))
     return weights
 
 
 def _between(old: Array, new: Array, moves: Array, shares: Array) -> Array:
-    values = np.where(shares[:, None, None] >= 1, new, old + np.tensordot(dense_weights(shares), moves, 1))
+    values = np.where(
+        shares[:, None, None] >= 1,
+        new,
+        old + np.dot(dense_weights(shares), moves.reshape(7, -1)).reshape(-1, *old.shape),
+    )
     return values.transpose(1, 0, 2)

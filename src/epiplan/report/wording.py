@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from epiplan.engines.triggers import Trigger
 from epiplan.epidemic.answer import Answer
 from epiplan.epidemic.curves import quantity_name
-from epiplan.epidemic.explanation import REBOUND_DAYS, Explanation
+from epiplan.epidemic.explanation import Explanation
 from epiplan.epidemic.outlook import Fate
 from epiplan.epidemic.periods import Period
 from epiplan.epidemic.probes import BUDGET, Obstacle
@@ -162,14 +162,15 @@ class Wording:
                 if saving > 1e-9 * cost
                 else "saves nothing"
             )
-            yield f"The best trigger rule ({self.rule(trigger)}) costs {figure(trigger.cost, 6)}: this plan {verdict}."
+            rule = f"The best trigger rule ({self.rule(trigger)})"
+            yield f"{rule} costs {figure(trigger.cost, 6)}: this plan {verdict}."
         elif self.explanation.triggers_tried:
             yield "None of the simple trigger rules tried keeps the limits."
 
     def _fresh(self) -> Iterator[str]:
         if self.explanation.fresh:
             held, count = self.explanation.fresh
-            yield f"On {count} fresh draws that planning never saw, the limits hold in {held} ({held / count:.1%})."
+            yield f"The limits hold in {held} of {count} fresh draws, unseen in planning ({held / count:.1%})."
 
     @property
     def proof(self) -> list[str]:
@@ -209,14 +210,15 @@ class Wording:
         bound, gap = self.answer.bound, self.answer.outcome.gap
         if bound is not None:
             apart = "" if gap is None else f", so the gap is at most {math.ceil(gap * 1000) / 1000:.1%}"
-            yield f"No plan has a {self.aim} below {figure(rounded(bound, False) if bound % 1 else bound)}{apart}."
+            least = figure(rounded(bound, False) if bound % 1 else bound)
+            yield f"No plan has a {self.aim} below {least}{apart}."
 
     @property
     def warnings(self) -> list[str]:
         held = float(self.answer.problem.hold_until)
         return [
-            f"{fate.limit} breaks on {self._on(fate.since)}, {math.ceil(fate.since - held)} days after it stops "
-            f"being held. To guard against that, raise schedule.release_days; this looked {REBOUND_DAYS} days on."
+            f"Back at the baseline, {fate.limit} breaks on {self._on(fate.since)}. To hold it past "
+            f"{self._on(held)}, raise schedule.release_days."
             for fate in self.explanation.rebounds
             if fate.since is not None
         ]

@@ -1,7 +1,7 @@
 """Taylor coefficients of an ODE's solution, enclosed one order at a time.
 
-Every subexpression keeps the list of its coefficients so far. The k-th of each follows from the first k + 1 of
-its arguments, and the slopes' k-th give the states' next.
+Every subexpression keeps the list of its coefficients so far. The k-th of each follows from the first k + 1
+of its arguments, and the slopes' k-th give the states' next.
 """
 
 from collections.abc import Callable, Mapping, Sequence

@@ -37,7 +37,9 @@ class Motion:
             return -self.c * elapsed * _share(u)
         move = rate * elapsed
         near = np.log1p(_share(u) * np.expm1(np.clip(move, -1, 1)))
-        return -self.c / rate * np.where(abs(move) < 1, near, np.logaddexp(0, u + move) - np.logaddexp(0, u))
+        return (
+            -self.c / rate * np.where(np.abs(move) < 1, near, np.logaddexp(0, u + move) - np.logaddexp(0, u))
+        )
 
     def window(self, u: Array, duration: float) -> tuple[Array, Array]:
         """The interval of w from which every line holds throughout `duration`."""

@@ -138,7 +138,8 @@ class Lattice:
             high = np.minimum(
                 sets.high[interval] - earlier.change[edges] + _ROUNDING / 64, earlier.high[edges]
             )
-            edges, low, high = (each[low <= high] for each in (edges, low, high))
+            some = low <= high
+            edges, low, high = edges[some], low[some], high[some]
             size += len(edges)
             if not len(edges):
                 return None

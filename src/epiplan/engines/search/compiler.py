@@ -21,7 +21,7 @@ def compiled(function: Function) -> Function:
 
 
 def entry(signature: str) -> Callable[[Function], Function]:
-    """A loop that Python calls. It is loaded from the disk cache, or compiled, when its module is imported."""
+    """A loop that Python calls. It is loaded from the cache, or compiled, on import."""
 
     def build(function: Function) -> Function:
         try:

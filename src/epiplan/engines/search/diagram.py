@@ -1,8 +1,8 @@
 """One pass through the layers of a decision diagram of limited width.
 
 With points, the cheapest state of each cell stands for the others: every path is a real plan, and some plans
-are missed. With boxes, the states of a cell merge into their hull and take their least cost and value: no valid
-plan is missed, so the best path bounds them all.
+are missed. With boxes, the states of a cell merge into their hull and take their least cost and value: no
+valid plan is missed, so the best path bounds them all.
 """
 
 import math
@@ -26,7 +26,7 @@ class TooWide(Exception):
 
 @dataclass(frozen=True)
 class Aim:
-    """Plans of `layers` steps with a loss below `cutoff`; or, if `soonest`, the shortest of up to that many."""
+    """Plans of `layers` steps with a loss below `cutoff`; or, if `soonest`, the shortest up to that."""
 
     layers: int
     cutoff: float = math.inf
@@ -110,7 +110,7 @@ class Pass:
         return self._merged(layer, edges, moved, rows, value, after[edges.move])
 
     def _edges(self, layer: int, nodes: _Nodes) -> tuple[_Edges, Indices, Indices]:
-        """The moves that the rules allow and the cost does not rule out; by move, recent modes and new memory."""
+        """The moves that are allowed and affordable; and by move, the recent modes and the new memory."""
         automaton, count = self.automaton, len(self.automaton.modes)
         if len(nodes.cost) * count > self.room:
             raise TooWide

@@ -103,7 +103,7 @@ class Search:
         return min(math.ceil(width * growth), widest)
 
     def _needed_growth(self, width: int) -> float:
-        """The floor tends to rise with the logarithm of the width. Where that puts the goal in reach, aim past it."""
+        """The floor tends to rise with the log of the width. Where the goal is in reach, aim past it."""
         (narrower, lower), floor = self._last_proof, self.run.floor
         self._last_proof = width, floor
         if not (narrower < width and -math.inf < lower < floor and self.run.loss < math.inf):

@@ -3,9 +3,9 @@
 One instruction works on `LANES` states at once, so its overhead is shared and its loop is vectorised. That is
 within a small factor of code generated per model, and it is compiled once for all models.
 
-The integrator is Dormand and Prince's 5(4) pair, with one step size per block of lanes. After each step a box's
-faces are pushed outward by twice the error estimate, and a little more in case that is near 0 by chance. A box that cannot be
-followed becomes NaN, which no test drops.
+The integrator is Dormand and Prince's 5(4) pair, with one step size per block of lanes. After each step a
+box's faces are pushed outward by twice the error estimate, and a little more in case that is near 0 by
+chance. A box that cannot be followed becomes NaN, which no test drops.
 """
 
 import math
@@ -143,7 +143,7 @@ def _tick(code: Any, ends: Any, m: Any, t: float) -> None:
 def _attempt(
     code: Any, ends: Any, m: Any, base: Any, rows: Any, t: float, h: float, accuracy: float, n: Any
 ) -> None:
-    """Try a step from START. Leaves the new state in STATE, and each lane's error over its allowance in ERROR."""
+    """Try a step from START. Leaves the new state in STATE, and error over allowance in ERROR."""
     size = len(rows)
     bank = _u(size * LANES)
     stages, error = base + _u(STAGES) * bank, base + _u(BANKS) * bank + _u(ERROR * LANES)

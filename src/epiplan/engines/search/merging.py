@@ -41,7 +41,7 @@ def group(coordinates: Any, size: float, kind: Any, most: int, groups: Any) -> i
 
 @entry("void(i8[::1], f8[::1], f8[::1], i8[::1])")
 def leaders(groups: Any, first: Any, second: Any, best: Any) -> None:
-    """Into `best`, which starts at -1: each group's row with the least `first`, and then the least `second`."""
+    """Into `best`, which starts at -1: each group's row with the least `first`, then `second`."""
     for row in range(len(groups)):
         old = best[groups[row]]
         if old < 0 or first[row] < first[old] or (first[row] == first[old] and second[row] < second[old]):

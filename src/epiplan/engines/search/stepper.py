@@ -42,7 +42,7 @@ class Stepper:
     steps_per_leg: int = 10
 
     def stage(self, layer: int, recent: Indices) -> Stage:
-        """A layer for each row of `recent` modes. It includes the plan's end, if that is fixed and falls here."""
+        """A layer for each row of `recent` modes. It includes a fixed end that falls here."""
         legs, course = self.course.legs(layer), self.course
         if course.problem.earliest:
             return self._stage(legs, [False] * len(legs), recent)

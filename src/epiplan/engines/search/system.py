@@ -39,7 +39,7 @@ def system_of(problem: Problem, course: Course, boxes: bool, watch_bounds: bool)
     always = [inequalities(each.condition) for each in problem.temporal]
     always += _bounds(problem) if watch_bounds else []
     goals = [inequalities(each.condition) for each in problem.goals]
-    terms = {problem.objective.kind: problem.objective.terms}
+    terms: dict[str, tuple[Expr, ...]] = {problem.objective.kind: problem.objective.terms}
     read = [side for condition in always + goals for side in sides(condition)] + [*problem.objective.terms]
     names = _relevant(problem, read)
     slopes = [problem.odes[name] for name in names]
@@ -69,9 +69,9 @@ def system_of(problem: Problem, course: Course, boxes: bool, watch_bounds: bool)
 
 def _bounds(problem: Problem) -> list[Condition]:
     return [
-        Comparison(symbol(each.name), relation, number(bound))
+        Comparison(symbol(each.name), "<=" if above else ">=", number(bound))
         for each in problem.states
-        for relation, bound in zip((">=", "<="), each.bounds, strict=True)
+        for above, bound in enumerate(each.bounds)
         if math.isfinite(bound)
     ]
 

@@ -1,11 +1,11 @@
 """From expressions to the kernel's instructions.
 
-What depends on no state is worked out as a single number. A product with such a number is not computed where it
-appears, but carried along as a factor until an instruction can take it in for free.
+What depends on no state is worked out as a single number. A product with such a number is not computed where
+it appears, but carried along as a factor until an instruction can take it in for free.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
@@ -97,7 +97,7 @@ def _single_numbers(
 
 
 def _placed(steps: Sequence[_Step], first: int) -> dict[int, int]:
-    """A register for each temporary. A target never shares one with a source, which would stop vectorising."""
+    """A register for each temporary. A target that shared one with a source would stop vectorising."""
     last_use = {r: i for i, step in enumerate(steps) for r in (step.a, step.b)}
     where: dict[int, int] = {}
     free: list[int] = []
@@ -123,11 +123,10 @@ class _Section:
         home = {result: target for result, target in zip(results, targets, strict=True) if result < 0}
         copies = [_Step("scale", to, r) for r, to in zip(results, targets, strict=True) if home.get(r) != to]
         return [
-            replace(
-                step,
-                **{key: home.get(getattr(step, key), getattr(step, key)) for key in ("target", "a", "b")},
+            _Step(
+                s.op, home.get(s.target, s.target), home.get(s.a, s.a), home.get(s.b, s.b), s.factor, s.offset
             )
-            for step in (*self._steps.values(), *copies)
+            for s in (*self._steps.values(), *copies)
         ]
 
     def _single(self, node: Expr) -> bool:
@@ -155,7 +154,7 @@ class _Section:
             return a * self._terms[b][0], self._terms[b][1]
         if node.op == "mul":
             (p, x), (q, y) = self._terms[a], self._terms[b]
-            return p * q, self._emit("mul", *sorted((x, y)))
+            return p * q, self._emit("mul", min(x, y), max(x, y))
         if (whole_exponent(node) or 0) in (2, 3):
             square = self._emit("mul", self._whole(a), self._whole(a))
             return ONE, square if whole_exponent(node) == 2 else self._emit("mul", square, self._whole(a))

@@ -1,0 +1,1 @@
+"""Calibration: from observed counts to estimates, and to draws that a plan can start from."""
