@@ -1,0 +1,133 @@
+"""The main numbers of a scenario as fields of a form, and changes to them written back into its text."""
+
+import json
+import re
+import tomllib
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from itertools import islice
+from typing import Any
+
+from epiplan.epidemic.reading import changed, parse_toml
+from epiplan.epidemic.scenario import Scenario
+from epiplan.hybrid.errors import InputError
+from epiplan.sweeps.bounds import bounded, limit_texts
+from epiplan.sweeps.cases import parsed
+
+MAX_FIELDS = 200
+_MOST_TRIALS = 300
+_SCHEDULE = {"days": "days planned", "step_days": "days in a step"}
+_RULES = {
+    "cost_per_day": "cost a day",
+    "start_cost": "cost to start",
+    "min_days": "shortest period, days",
+    "max_periods": "most periods",
+    "max_total_days": "most days in all",
+}
+_VALUE = r"""("(?:[^"\\\n]|\\.)*"|'[^'\n]*'|[-+]?\d[\w.+-]*)"""
+
+
+@dataclass(frozen=True)
+class Field:
+    """The value at `key` is `before + value + after`, so that a limit can offer just its bound."""
+
+    key: str
+    group: str
+    label: str
+    value: str
+    before: str = ""
+    after: str = ""
+
+
+def fields(scenario: Scenario) -> list[Field]:
+    content, estimated = scenario.content, scenario.fitted.best if scenario.fitted else {}
+    given = {name: name for name in content.get("parameters", {}) if name not in estimated}
+    size = {} if scenario.fitted else {"population": "population"}
+    people = {} if scenario.fitted else {name: name for name in content.get("initial", {})}
+    found = [
+        *_limits(scenario),
+        *_scalars(content.get("limits", {}), "limits", "Limits", {"max_cost": "budget"}),
+        *_scalars(content.get("schedule", {}), "schedule", "Schedule", _SCHEDULE),
+        Field(
+            "schedule.release_days",
+            "Schedule",
+            "days held afterwards",
+            str(content.get("schedule", {}).get("release_days", 0)),
+        ),
+        *_scalars(content.get("parameters", {}), "parameters", "Parameters", given),
+        *_options(content),
+        *_scalars(content["model"], "model", "People at the start", size),
+        *_scalars(content.get("initial", {}), "initial", "People at the start", people),
+    ]
+    return found[:MAX_FIELDS]
+
+
+def _scalars(table: Mapping[str, Any], place: str, group: str, labels: Mapping[str, str]) -> Iterator[Field]:
+    for name, label in labels.items():
+        if name.isidentifier() and isinstance(table.get(name), int | float | str):
+            yield Field(f"{place}.{name}", group, label, str(table[name]))
+
+
+def _limits(scenario: Scenario) -> Iterator[Field]:
+    for key, text in limit_texts(scenario.content).items():
+        ending = ", at the end" * ("at_end" in key)
+        if limit := bounded(text, scenario):
+            yield Field(key, "Limits", limit.label + ending, limit.bound, *limit.at("\0").split("\0"))
+        else:
+            yield Field(key, "Limits", f"limit{ending}", text)
+
+
+def _options(content: Mapping[str, Any]) -> Iterator[Field]:
+    for kind, word in (("levels", "Level"), ("measures", "Measure")):
+        for i, option in enumerate(content.get(kind, ())):
+            place, group = f"{kind}[{i}]", f"{word}: {option['name']}"
+            yield from _scalars(option, place, group, _RULES)
+            for effect, label in (
+                ("set", "{} becomes"),
+                ("scale", "{} times"),
+                ("contacts", "{} contacts times"),
+            ):
+                table = option.get(effect, {})
+                yield from _scalars(table, f"{place}.{effect}", group, {n: label.format(n) for n in table})
+
+
+def rewritten(text: str, changes: Mapping[str, float | str]) -> str:
+    """The text with new values, and its comments and layout as they were. A number may come as text."""
+    for key, given in changes.items():
+        value = _typed(given, key)
+        content = parse_toml(text)
+        wanted = changed(content, {key: value})
+        if wanted != content:
+            edits = islice(_edits(text, key, json.dumps(value, ensure_ascii=False)), _MOST_TRIALS)
+            # Reading each edit back settles which of several alike is the right one.
+            found = next((each for each in edits if _reads_as(each, wanted)), None)
+            if found is None:
+                raise InputError("cannot be changed from the form. Edit the scenario's text.", key)
+            text = found
+    return text
+
+
+def _typed(given: float | str, key: str) -> float | str:
+    if not isinstance(given, str):
+        return given
+    if not given.strip():
+        raise InputError("is empty. Give a value.", key)
+    value = parsed(given)
+    return value if type(value) in (int, float) and abs(value) < 1e300 else given.strip()
+
+
+def _edits(text: str, key: str, literal: str) -> Iterator[str]:
+    """The text with the literal in each place that could be the key's."""
+    section, _, name = key.rpartition(".")
+    opening = r"[\[,]\s*(?:#.*\s*)*" if key.endswith("]") else rf"""{re.escape(name)}["']?\s*=\s*"""
+    for found in re.finditer(f"(?={opening}{_VALUE})", text):
+        yield text[: found.start(1)] + literal + text[found.end(1) :]
+    for found in re.finditer(rf"^[ \t]*\[{re.escape(section)}\].*$", text, re.MULTILINE):
+        yield f"{text[: found.end()]}\n{name} = {literal}{text[found.end() :]}"
+
+
+def _reads_as(text: str, content: Mapping[str, Any]) -> bool:
+    with suppress(ValueError):
+        return tomllib.loads(text) == content
+    return False

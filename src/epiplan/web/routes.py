@@ -1,0 +1,140 @@
+"""The addresses of the page and of its JSON API."""
+
+import asyncio
+import json
+from collections.abc import AsyncIterator
+from contextlib import suppress
+from pathlib import Path
+from typing import Annotated, Any
+
+from fastapi import APIRouter, Body, Depends, FastAPI, Request
+from fastapi.exceptions import RequestValidationError
+from fastapi.responses import Response, StreamingResponse
+from starlette.exceptions import HTTPException
+
+from epiplan.epidemic.answer import checked
+from epiplan.epidemic.plan_files import listed_periods
+from epiplan.hybrid.errors import InputError
+from epiplan.report.document import Json, dumps
+from epiplan.report.html import as_html, style_sheet
+from epiplan.web.desk import Desk, Order
+from epiplan.web.gate import Gate, refusal
+from epiplan.web.shelf import Shelf
+from epiplan.web.views import Shown
+
+_STATIC = Path(__file__).with_name("static")
+_TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript", ".svg": "image/svg+xml"}
+_routes = APIRouter()
+
+
+def application(folder: Path) -> FastAPI:
+    # The generated API pages are left out because they load their scripts from elsewhere.
+    app = FastAPI(openapi_url=None)
+    app.state.desk = Desk(Shelf(folder))
+    app.include_router(_routes)
+    app.add_middleware(Gate)
+    for kind in (InputError, RequestValidationError, HTTPException):
+        app.add_exception_handler(kind, _refused)
+    return app
+
+
+def _refused(_: Request, error: Exception) -> Response:
+    if isinstance(error, InputError):
+        return refusal(400, error.message, error.place, error.file)
+    if isinstance(error, RequestValidationError):
+        first = error.errors()[0]
+        place = ".".join(part for part in first["loc"][1:] if isinstance(part, str))
+        return refusal(400, f"{first['msg']}. See docs/explore.md for the request's form.", place)
+    assert isinstance(error, HTTPException)
+    return refusal(error.status_code, error.detail)
+
+
+async def _desk(request: Request) -> Desk:
+    desk: Desk = request.app.state.desk
+    return desk
+
+
+TheDesk = Annotated[Desk, Depends(_desk)]
+
+
+async def _recalled(name: str, desk: TheDesk) -> Shown:
+    if shown := desk.recall(name):
+        return shown
+    raise HTTPException(404, "that result is no longer kept. Plan again.")
+
+
+Recalled = Annotated[Shown, Depends(_recalled)]
+
+
+def _json(document: Json) -> Response:
+    return Response(dumps(document) + "\n", media_type="application/json")
+
+
+@_routes.get("/")
+def page() -> Response:
+    return static("page.html")
+
+
+@_routes.get("/static/{name}")
+def static(name: str) -> Response:
+    if name == "answer.css":
+        return Response(style_sheet(), media_type="text/css")
+    for path in _STATIC.iterdir():
+        if path.name == name and path.suffix in _TYPES:
+            return Response(path.read_bytes(), media_type=_TYPES[path.suffix])
+    raise HTTPException(404)
+
+
+@_routes.get("/api/scenarios")
+def scenarios(desk: TheDesk) -> Response:
+    return _json(desk.shelf.listing())
+
+
+@_routes.get("/api/scenario")
+def scenario(desk: TheDesk, example: str | None = None, file: str | None = None) -> Response:
+    return _json({"text": desk.shelf.text(example, file)})
+
+
+@_routes.post("/api/plan")
+async def plan(desk: TheDesk, order: Order) -> Response:
+    """One JSON event a line. Closing the connection cancels the search."""
+    loop, events = asyncio.get_running_loop(), asyncio.Queue[str | None]()
+
+    def emit(event: Json | None) -> None:
+        line = None if event is None else json.dumps(json.loads(dumps(event))) + "\n"
+        with suppress(RuntimeError):  # The server has stopped.
+            loop.call_soon_threadsafe(events.put_nowait, line)
+
+    async def lines() -> AsyncIterator[str]:
+        cancel = desk.begin(order, emit)
+        try:
+            while (line := await events.get()) is not None:
+                yield line
+        finally:
+            cancel.set()
+
+    return StreamingResponse(lines(), media_type="application/x-ndjson")
+
+
+@_routes.post("/api/stop")
+async def stop(desk: TheDesk) -> Response:
+    desk.stop()
+    return _json({})
+
+
+@_routes.post("/api/results/{name}/check")
+def check(desk: TheDesk, rival: Recalled, periods: Annotated[list[Any], Body(embed=True)]) -> Response:
+    given = rival.answer.scenario
+    own = Shown(checked(given, given.problem, listed_periods(periods, given)))
+    return _json(desk.keep(own).against(rival))
+
+
+@_routes.get("/api/results/{name}/plan.json")
+def saved_plan(shown: Recalled) -> Response:
+    return _json(shown.explained()["result"])
+
+
+@_routes.get("/api/results/{name}/report.html")
+def report(shown: Recalled) -> Response:
+    attachment = {"Content-Disposition": "attachment"}
+    return Response(as_html(shown.words), media_type="text/html", headers=attachment)
