@@ -12,7 +12,7 @@ import numpy as np
 from epiplan.domains import Domain, problem_of
 from epiplan.engines import choice
 from epiplan.engines.local.layout import Layout
-from epiplan.engines.local.paths import Path, Simulator
+from epiplan.engines.local.paths import Simulator
 from epiplan.engines.run import Settings
 from epiplan.hybrid.errors import InputError
 from epiplan.hybrid.outcome import Outcome, Progress, Status, Verification
@@ -117,8 +117,7 @@ class Solution:
         shares = np.resize(np.arange(points_per_step) / points_per_step, (len(steps), 1))
         parts = layout.split(layout.vector(plan)[:, None])
         with np.errstate(all="ignore"):
-            simulator.calibrate(*parts)
-            path = Path(simulator, *parts)
+            path = simulator.calibrate(*parts, fine=True)
             during = path.at(steps, shares)
         columns = {"time" if "t" in names else "t": TIME} | {name: name for name in names}
         return {

@@ -36,6 +36,8 @@ class Effort:
     iterations: int = 60
     margin: float = 0.0
     penalty: float = 100.0
+    fine: bool = False
+    """Whether to integrate accurately enough for the verifier."""
     weight: float = 1.0
     """Of the loss. At zero, descent ends at a feasible point near the start."""
 
@@ -43,7 +45,8 @@ class Effort:
 def descend(task: Task, effort: Effort, check: Callable[[], None]) -> Reached:
     """A local optimum, or the last point on the way to one. `check` may raise to stop."""
     point = np.clip(task.start, task.lower, task.upper)
-    if len(point):
+    check()
+    if len(point) and effort.iterations:
         point = _Elastic(task, effort, point, check).solve()
     values = task.values(point)
     broken = np.where(task.rows.equal, abs(values[1:]), values[1:])

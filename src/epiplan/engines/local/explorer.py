@@ -15,10 +15,11 @@ from epiplan.hybrid.program import Array
 from epiplan.verify.rules import schedule_violations
 
 _MARGINS = (1e-8, 2e-7, 2e-6, 2e-5, 1e-3, 0.0)
-_POLISH = Effort(accuracy=1e-11, iterations=40, penalty=1e4)
+_POLISH = Effort(accuracy=1e-11, iterations=40, penalty=1e4, fine=True)
 _APPROACH = Effort(accuracy=1e-3, iterations=15, penalty=0.0, weight=0.0)
 _PROGRESS = 1e-4
 _RECHARTS = 4
+_LOOKS = 12
 
 
 class Explorer:
@@ -29,6 +30,7 @@ class Explorer:
         self._rng = np.random.default_rng(count)
         self._starts = Starts(self.layout, self._rng)
         self._best: Reached | None = None
+        self._certified = math.inf  # The best verified loss as rough integration saw it, errors and all.
         groups = (setting.throughout, setting.at_starts, setting.at_end)
         self._forked = any(clause[1:] for each in groups for clause in each.clauses)
 
@@ -38,11 +40,23 @@ class Explorer:
         while idle < patience and self.run.seconds < deadline and not self.run.settled:
             self.run.check()
             near = None if self._best is None or self._rng.random() < 0.4 else self._best.vector
-            start = self._starts.draw(near)
-            if self._forked and near is None:
-                start = self._descend(start, _APPROACH).vector
+            if not self._forked:
+                start = self._screened(near)
+            elif near is None:
+                start = self._descend(self._starts.draw(None), _APPROACH).vector
+            else:
+                start = self._starts.draw(near)
             noise = self._rng.choice([0.0, 0.3, 1.0]) if self._forked else 0.0
             idle = 0 if self._try(start, noise) else idle + 1
+
+    def _screened(self, near: Array | None) -> Array:
+        """Often the best of several starts: a look costs little, and descent cannot leave a plateau."""
+        best = None
+        for _ in range(self._rng.choice([1, _LOOKS])):
+            seen = self._descend(self._starts.draw(near), Effort(iterations=0))
+            best = seen if best is None or seen.beats(best) else best
+        assert best is not None
+        return best.vector
 
     def improve(self, plan: Plan) -> None:
         """Descend from a plan, which may be a little outside its limits."""
@@ -57,9 +71,11 @@ class Explorer:
             if not again.beats(reached, _PROGRESS):
                 break
             reached = again
-        record = reached.violation <= FEASIBLE and reached.loss < self.run.loss - 1e-6 * abs(reached.loss)
-        if record and not self._certify(reached.vector):
-            return False
+        record = min(self.run.loss, self._certified) - 1e-6 * abs(reached.loss)
+        if reached.violation <= FEASIBLE and reached.loss < record:
+            if not self._certify(reached.vector):
+                return False
+            self._certified = reached.loss
         progress = reached.beats(self._best, _PROGRESS)
         if not (self._best and self._best.beats(reached, _PROGRESS)):
             self._best = reached  # Moving among equals lets the search cross a plateau.
@@ -67,7 +83,8 @@ class Explorer:
 
     def _descend(self, vector: Array, effort: Effort, noise: float = 0.0) -> Reached:
         with np.errstate(all="ignore"):
-            return descend(Task(self.setting, self.layout, vector, noise, self._rng), effort, self.run.check)
+            task = Task(self.setting, self.layout, vector, effort.fine, noise, self._rng)
+            return descend(task, effort, self.run.check)
 
     def _certify(self, vector: Array) -> bool:
         """Back off from the limits, further each time, until the verifier passes the plan."""

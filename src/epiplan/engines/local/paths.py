@@ -22,7 +22,7 @@ from epiplan.hybrid.program import FLOATS, Array, Program, evaluate, rows
 
 Indices = NDArray[np.intp]
 
-_ACCURACY = 1e-8
+_ROUGH, _FINE = 1e-6, 1e-9
 _MAX_NODES = 30_000
 
 
@@ -50,21 +50,24 @@ class Simulator:
         self._needs = sorted(frozenset().union(*(root.names for root in roots)))
         self._advance = Program(roots, self._needs).bind(FLOATS, {})
         self.spacing = math.inf
+        self._spacings: dict[bool, float] = {}
 
     def advance(self, seen: Mapping[str, Any]) -> dict[str, Any]:
         return dict(zip(self.stepped, self._advance([seen[name] for name in self._needs]), strict=True))
 
-    def calibrate(self, durations: Array, choices: Mapping[str, Array], fixed: Mapping[str, Array]) -> None:
-        """Choose the length of integration steps that these plans need."""
-        if self.integrator is None:
-            return
+    def calibrate(
+        self, durations: Array, choices: Mapping[str, Array], fixed: Mapping[str, Array], fine: bool
+    ) -> "Path":
+        """Follow plans with integration steps short enough for them, and keep that length for the next."""
         span = max(float(durations[:, 0].sum()), float(self.problem.hold_until), 1e-9)
-        self.spacing = span / 64
-        while (error := Path(self, durations, choices, fixed).error()) > _ACCURACY:
-            if self.spacing <= span / _MAX_NODES:
-                break
-            shrink = max(0.25, 0.9 * (_ACCURACY / error) ** 0.2)
-            self.spacing = max(self.spacing * shrink, span / _MAX_NODES)
+        accuracy, shortest = _FINE if fine else _ROUGH, span / _MAX_NODES
+        self.spacing = min(span / 32, max(1.02 * self._spacings.get(fine, math.inf), span / 1000))
+        path = Path(self, durations, choices, fixed)
+        while self.integrator and self.spacing > shortest and (error := path.error()) > accuracy:
+            self.spacing = max(self.spacing * max(0.25, 0.9 * (accuracy / error) ** 0.2), shortest)
+            path = Path(self, durations, choices, fixed)
+        self._spacings[fine] = self.spacing
+        return path
 
 
 class Path:

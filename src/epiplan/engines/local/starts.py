@@ -20,6 +20,23 @@ class Starts:
             vector = self.fitted(self._fresh() if near is None else self._changed(near))
             if not self.layout.surplus_periods(vector):
                 break
+        return self._obedient(vector)
+
+    def _obedient(self, vector: Array) -> Array:
+        """With periods stretched or shrunk to the lengths that the rules ask for, as far as that is easy."""
+        matrix, limits = self.layout.rule_rows(vector)
+        movable = self.layout.free[: self.layout.steps]
+        for row, limit in [*zip(matrix, limits, strict=True)] * 3:
+            durations, inside = vector[: self.layout.steps], (row != 0) & movable
+            excess, part, rest = (
+                row @ durations - limit,
+                row @ (durations * inside),
+                durations @ (movable & ~inside),
+            )
+            if excess > 0 and part and rest:
+                moved = durations * inside * min(excess / part, 1.0)
+                durations += durations * (movable & ~inside) * moved.sum() / rest - moved
+                vector = self.fitted(vector)
         return vector
 
     def _values(self) -> Array:
@@ -35,10 +52,12 @@ class Starts:
 
     def _fresh(self) -> Array:
         layout, rng, vector = self.layout, self.rng, self._values()
-        choices, staying = layout.choices(vector), rng.random() if layout.modes is not None else 0.0
-        for k in range(layout.kept + 1, layout.steps):
-            if rng.random() < staying**2:
-                choices[k] = choices[k - 1]
+        if layout.modes is not None and len(layout.modes) > 1:
+            # Steps of free length are best spent on changes, unless rules or long periods need repeats.
+            changes = rng.random(self._count) < rng.choice([1.0, rng.random()])
+            moves = changes * rng.integers(1, len(layout.modes), self._count)
+            picks = (rng.integers(len(layout.modes)) + np.cumsum(moves)) % len(layout.modes)
+            layout.choices(vector)[self._open] = layout.modes[picks]
         if layout.total is not None:
             # Uneven shares, since a long horizon often has all of its events early.
             shares = np.exp(rng.normal(0, rng.uniform(0.2, 2.0), self._count))

@@ -66,15 +66,21 @@ class Task:
     """
 
     def __init__(
-        self, setting: Setting, layout: Layout, vector: Array, noise: float, rng: np.random.Generator
+        self,
+        setting: Setting,
+        layout: Layout,
+        vector: Array,
+        fine: bool,
+        noise: float,
+        rng: np.random.Generator,
     ) -> None:
         self.setting, self.layout, self._base = setting, layout, vector.copy()
-        setting.simulator.calibrate(*layout.split(vector[:, None]))
+        # The path sees the vector through views, so it sees the worst value that is filled in below.
+        path = setting.simulator.calibrate(*layout.split(self._base[:, None]), fine)
         scale = np.maximum(layout.scale, np.where(layout.upper - layout.lower < FAR, 0, abs(vector)))
         if setting.problem.objective.kind != "reward":
-            self._base[-1] = self._worst()
+            self._base[-1] = self._worst(path)
             scale[-1] = abs(self._base[-1]) or 1.0
-        path = self._follow(self._base[:, None])
         steps = self._watched_steps(path)
         floor = setting.problem.tolerance_floor
         setting.at_starts.measure(self._starts(path), floor)
@@ -90,11 +96,8 @@ class Task:
         self.lower = np.concatenate([lower[layout.free] / self._scale, 0 * switches])
         self.upper = np.concatenate([upper[layout.free] / self._scale, 0 * switches + 1])
         self._parts = np.empty((0, 3))
-        self._latest: tuple[bytes, Array] | None = None
+        self._latest = self.start.tobytes(), self._evaluate(self.start[:, None], True, path)[:, 0]
         self.rows = self._kinds()
-
-    def _follow(self, batch: Array) -> Path:
-        return Path(self.setting.simulator, *self.layout.split(batch))
 
     def _watched_steps(self, path: Path) -> Indices:
         holding = path.starts[DURATION][path.count :, 0].sum() > 1e-9 * self.setting.problem.hold_until
@@ -103,8 +106,8 @@ class Task:
     def _starts(self, path: Path) -> dict[str, Array]:
         return {name: each[self.layout.kept : self.layout.steps] for name, each in path.starts.items()}
 
-    def _worst(self) -> float:
-        objective, path = self.setting.original.objective, self._follow(self._base[:, None])
+    def _worst(self, path: Path) -> float:
+        objective = self.setting.original.objective
         steps = np.repeat(self._watched_steps(path), 200)
         shares = np.resize(np.linspace(0, 1, 200), (len(steps), 1))
         values = path.end if objective.kind == "final" else path.at(steps, shares)
@@ -124,7 +127,7 @@ class Task:
         return batch
 
     def values(self, point: Array) -> Array:
-        if self._latest is None or self._latest[0] != point.tobytes():
+        if self._latest[0] != point.tobytes():
             self._latest = point.tobytes(), self._evaluate(point[:, None], locate=True)[:, 0]
         return self._latest[1]
 
@@ -136,10 +139,13 @@ class Task:
         slopes: Array = (table[:, 1:] - table[:, :1]) / nudges
         return slopes
 
-    def _evaluate(self, points: Array, locate: bool) -> Array:
+    def _evaluate(self, points: Array, locate: bool, path: Path | None = None) -> Array:
         setting, itinerary, columns = self.setting, self._itinerary, points.shape[1]
         batch = self.vectors(points)
-        path, durations = self._follow(batch), batch[: self.layout.steps]
+        path, durations = (
+            path or Path(setting.simulator, *self.layout.split(batch)),
+            batch[: self.layout.steps],
+        )
         (earned,) = setting.reward.bind(FLOATS, path.starts)(())
         reward = np.broadcast_to(earned, path.starts[DURATION].shape)[: self.layout.steps].sum(axis=0)
         blocks = [rows([path.end.get(WORST, -reward)], columns)]

@@ -9,16 +9,18 @@ from collections.abc import Sequence
 from dataclasses import replace
 from fractions import Fraction
 
-from epiplan.hybrid.bailey import Bailey
 from epiplan.engines.boxes import floats, step_box
 from epiplan.engines.modes import Mode
 from epiplan.engines.polynomials import expand
+from epiplan.engines.scip.encoder import SOFTPLUS
 from epiplan.engines.scip.formulation import Formulation, closed
+from epiplan.hybrid.bailey import Bailey
 from epiplan.hybrid.conditions import Comparison, Condition, Constraint, rebuilt
 from epiplan.hybrid.expression import ONE, ZERO, Expr, Operand, apply, exact, number, symbol, total
 from epiplan.hybrid.problem import DURATION, TIME, Problem, Variable, at_start
 
-_U, _W, _RATE, _RATIO, _DRAIN, _B, _C = "@u", "@w", "@rate", "@ratio", "@drain", "@b", "@c"
+_U, _W, _B, _C = "@u", "@w", "@b", "@c"
+_RATE, _RATIO, _DRAIN, _DRIFT = "@rate", "@ratio", "@drain", "@drift"
 _GAUSS = ((0.5 - math.sqrt(0.15), 5 / 18), (0.5, 8 / 18), (0.5 + math.sqrt(0.15), 5 / 18))
 _FLAT = 0.25
 _MAX_RATIO = 1e4
@@ -33,7 +35,7 @@ def _log(x: Operand) -> Expr:
 
 
 def _softplus(u: Expr) -> Expr:
-    return _log(1 + _exp(u))
+    return apply(SOFTPLUS, u)
 
 
 def _opening(problem: Problem, form: Bailey) -> tuple[Fraction, Fraction, Fraction] | None:
@@ -65,7 +67,8 @@ def logarithmic(problem: Problem, form: Bailey, modes: Sequence[Mode], valid: bo
     u, w, t, rate = map(symbol, (_U, _W, DURATION, _RATE))
     fall = symbol(_RATIO) * (_softplus(u + rate * t) - _softplus(u))
     if any(each[_DRAIN] for each in table):
-        shares = (weight * (1 - 1 / (1 + _exp(u + rate * t * node))) for node, weight in _GAUSS)
+        drift = symbol(_DRIFT) * t
+        shares = (weight * (1 - _exp(-_softplus(u + drift * node))) for node, weight in _GAUSS)
         fall += symbol(_DRAIN) * t * total(shares)
     view = _View(form, *opening)
     plain = closed(problem, {})
@@ -88,7 +91,12 @@ def _began() -> tuple[Expr, Expr]:
 def _numbers(b: Fraction, c: Fraction, span: float) -> dict[str, Fraction]:
     """Near b = c the quotient would cancel. There u hardly moves, and quadrature is exact to rounding."""
     flat = b == c or abs(b - c) * span <= _FLAT
-    return {_RATE: b - c, _RATIO: Fraction(0) if flat else c / (b - c), _DRAIN: c if flat else Fraction(0)}
+    return {
+        _RATE: b - c,
+        _RATIO: Fraction(0) if flat else c / (b - c),
+        _DRAIN: flat * c,
+        _DRIFT: flat * (b - c),
+    }
 
 
 def _inequalities() -> list[Constraint]:

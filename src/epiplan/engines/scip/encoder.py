@@ -28,6 +28,10 @@ class Table:
     values: Array
 
 
+SOFTPLUS = "softplus"
+"""An operation, log(1 + exp(x)), that only formulations use and only the encoder knows."""
+_NUMERIC: dict[str, Callable[..., Any]] = {**FLOATS.operations, SOFTPLUS: partial(np.logaddexp, 0)}
+
 Value = Terms | Table
 Scope = Mapping[str, Value]
 
@@ -36,7 +40,7 @@ class Encoder:
     def __init__(self, model: Model) -> None:
         self.model = model
         self._optional = False
-        operations: dict[str, Callable[..., Any]] = {op: partial(self._apply, op) for op in FLOATS.operations}
+        operations: dict[str, Callable[..., Any]] = {op: partial(self._apply, op) for op in _NUMERIC}
         self._algebra = Algebra(lambda value: constant(to_float(value)), operations, self._whole_power)
 
     def terms(self, value: Value) -> Terms:
@@ -57,7 +61,7 @@ class Encoder:
         tables = [arg for arg in args if isinstance(arg, Table)]
         known = [arg.values if isinstance(arg, Table) else value_of(arg) for arg in args]
         if all(each is not None for each in known) and all(x.switches is tables[0].switches for x in tables):
-            result = FLOATS.operations[op](*map(np.asarray, known))
+            result = _NUMERIC[op](*map(np.asarray, known))
             if not tables:
                 return constant(result)
             if np.isfinite(result).all():
@@ -78,6 +82,8 @@ class Encoder:
             return combined((1 / number, a)) if number else model.quotient(a, b)
         if op == "pow":
             return self._power(a, b)
+        if op == SOFTPLUS:
+            return model.softplus(a)
         if op in ("log", "sqrt"):
             low = model.span(model.affine(a))[0]
             self._defined(low > 0 or (low == 0 and op == "sqrt"), op)

@@ -10,7 +10,7 @@ from epiplan.engines.run import Run, Stop
 from epiplan.engines.scip.child import Child
 from epiplan.engines.scip.formulation import Formulation
 from epiplan.engines.scip.model import read
-from epiplan.engines.scip.solver import Answer, Request, optimise
+from epiplan.engines.scip.solver import STRATEGIES, Answer, Request, optimise
 from epiplan.engines.scip.transcription import Case, Transcription
 from epiplan.hybrid.expression import exact
 from epiplan.hybrid.outcome import Violation
@@ -44,54 +44,55 @@ class Generator:
         noise = problem.tolerance * max(problem.tolerance_floor, abs(run.loss))
         return min(run.cutoff, run.loss - noise) if run.plan else math.inf
 
+    def bound(self, case: Case) -> float:
+        """The case's floor, or one strategy's better bound as long as that decides nothing."""
+        lone = case.opinions.values() if self.run.plan else ()
+        return max([case.floor, *(each for each in lone if each < self.target)])
+
     def work(self, case: Case, seconds: float) -> bool:
         """Work on a case for about so long. False if more time would not help."""
-        run, began = self.run, self.run.seconds
-        accuracies, hasty = list(_ACCURACIES), True
+        run, began, hasty = self.run, self.run.seconds, True
         while not self.closed(case):
-            left = began + seconds - run.seconds
-            if left <= 0:
+            undecided = (i for i in range(len(STRATEGIES)) if case.opinions.get(i, -math.inf) < self.target)
+            strategy = next((i for i in undecided if case.spent.count(i) < len(_ACCURACIES)), None)
+            if strategy is None:
+                return False
+            if (left := began + seconds - run.seconds) <= 0:
                 return True
             program = Transcription(self.formulation, case, run.check)
             soft = max(_PATIENCE_SECONDS, (run.seconds - began) / 2) if hasty else math.inf
-            answer = self._solve(program, left, soft, accuracies[0])
-            learnt = answer.values is not None and self._examine(program, answer.values)
+            answer = self._solve(program, self._request(program, strategy, left, soft))
+            hasty = answer.values is not None and self._examine(program, answer.values)
             if answer.unbounded:
                 raise Stop(UNBOUNDED)
-            if answer.finished and not learnt:
-                accuracies.pop(0)
-                if not accuracies:
-                    return False
-            hasty = learnt
+            if answer.finished and not hasty and answer.bound < self.target:
+                case.spent.append(strategy)
         return False
 
     def refutes(self, formulation: Formulation, count: int, seconds: float) -> bool:
-        """Whether SCIP finds, in so much time, that a relaxation of another problem has no solution."""
+        """Whether two strategies find, in so much time each, that another problem has no plan."""
         program = Transcription(formulation, Case(count), self.run.check)
-        program.model.flat.loss = {}
-        request = self._request(program, seconds, math.inf, _ACCURACIES[0])
-        if program.model.contradictory:
-            return True
-        answer: Answer = self.child.call(
-            optimise, program.model.flat, request, watch=lambda _: self.run.check()
-        )
-        return answer.bound == math.inf
+        flat = replace(program.model.flat, loss={})
+        requests = (self._request(program, strategy, seconds, math.inf) for strategy in (0, 1))
+        answers = (self.child.call(optimise, flat, x, watch=lambda _: self.run.check()) for x in requests)
+        return program.model.contradictory or all(each.bound == math.inf for each in answers)
 
-    def _request(self, program: Transcription, seconds: float, soft: float, accuracy: float) -> Request:
+    def _request(self, program: Transcription, strategy: int, seconds: float, soft: float) -> Request:
         run, stock = self.run, self.formulation.literal
-        finite = program.finite and not stock
-        # A finite case can be searched to the end, which makes the bound exact.
-        cutoff, gap = run.loss if finite else self.target, 0.0 if finite else run.settings.gap / 2
         if run.remaining < 2 * _RESERVE_SECONDS:
             raise Stop(f"the time limit of {run.settings.time_limit:g} s was reached")
+        # A finite case can be searched to the end, which makes the bound exact.
+        cutoff, gap = (run.loss, 0.0) if program.finite else (self.target, run.settings.gap / 2)
         seconds = min(seconds, run.remaining - _RESERVE_SECONDS)
-        return Request(cutoff, gap, seconds, soft, accuracy, stock, run.settings.solver_output)
+        accuracy = _ACCURACIES[program.case.spent.count(strategy)]
+        return Request(cutoff, gap, seconds, soft, accuracy, strategy, stock, run.settings.solver_output)
 
-    def _solve(self, program: Transcription, seconds: float, soft: float, accuracy: float) -> Answer:
-        run, model = self.run, program.model
-        self._raise(program.case, math.inf if model.contradictory else model.span(model.flat.loss)[0])
-        if self.closed(program.case):
-            return Answer(program.case.floor, None, True)
+    def _solve(self, program: Transcription, request: Request) -> Answer:
+        run, model, case = self.run, program.model, program.case
+        least = math.inf if model.contradictory else model.span(model.flat.loss)[0]
+        case.floor = max(case.floor, self._with_judged(case, least))
+        if self.closed(case):
+            return Answer(case.floor, None, True)
         pending: list[Sequence[float]] = []
         due = run.seconds + 2 * _PATIENCE_SECONDS
 
@@ -99,26 +100,36 @@ class Generator:
             nonlocal due
             run.check()
             if news is not None:
-                self._raise(program.case, news.bound)
+                self._hear(case, request.strategy, news.bound)
                 pending[:] = [news.values] if news.values else pending
             if pending and run.seconds > due:
                 self._offer(program, program.plan(pending.pop()))
                 due = run.seconds + _PATIENCE_SECONDS
 
-        request = self._request(program, seconds, soft, accuracy)
         answer: Answer = self.child.call(optimise, model.flat, request, watch=watch)
-        self._raise(program.case, answer.bound)
+        self._hear(case, request.strategy, answer.bound)
         return answer
 
-    def _raise(self, case: Case, bound: float) -> None:
-        # The plans already judged are not in the program, and none of them beats the best.
-        case.floor = max(case.floor, min(bound, self.run.loss) if case.judged else bound)
+    def _with_judged(self, case: Case, bound: float) -> float:
+        """The plans already judged are not in the program, and none of them beats the best."""
+        return min(bound, self.run.loss) if case.judged else bound
+
+    def _hear(self, case: Case, strategy: int, bound: float) -> None:
+        case.opinions[strategy] = max(case.opinions.get(strategy, -math.inf), self._with_judged(case, bound))
+        if len(case.opinions) > 1:
+            case.floor = max(case.floor, sorted(case.opinions.values())[-2])
         self.report()
 
     def _offer(self, program: Transcription, plan: Plan) -> Sequence[Violation]:
-        violations = self.run.offer(plan).violations
-        if not program.finite and (violations or not self.closed(program.case)):
+        run, case, before = self.run, program.case, self.run.loss
+        violations = run.offer(plan).violations
+        if not program.finite and (
+            violations or max(case.opinions.values(), default=-math.inf) < self.target
+        ):
             self.repair(plan)
+        if run.loss < before:  # A strategy that ruled this plan out must think again.
+            slack = run.loss - self.target
+            case.opinions = {i: x for i, x in case.opinions.items() if x <= run.loss + slack}
         self.report()
         return violations
 

@@ -145,7 +145,7 @@ class Horizons:
         return True
 
     def _report(self, cases: list[Case]) -> None:
-        run, floor = self.run, min((case.floor for case in cases), default=math.inf)
+        run, floor = self.run, min(map(self.generator.bound, cases), default=math.inf)
         # While the horizon may still grow, a bound for this one says nothing about the answer.
         if self.undecided or (run.plan is None and (self.counts[1:] or floor == math.inf)):
             return

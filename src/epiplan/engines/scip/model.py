@@ -17,6 +17,7 @@ from epiplan.hybrid.ranges import EVERYTHING, RANGES, Range, times
 SLACK = 1e-6
 _MAX_TERMS = 16
 _MAX_DEGREE = 4
+_TAME_EXPONENT = 10
 
 Limit = tuple[int, float, float]
 """A variable between two ends."""
@@ -135,13 +136,32 @@ class Model:
         if (name := (op, _name(argument))) not in self._known:
             low, high = self.span(argument)
             with np.errstate(all="ignore"):
-                if isinstance(op, str):
+                if op == "abs":
+                    span = max(low, -high, 0.0), max(-low, high)
+                elif isinstance(op, str):
                     span = RANGES.operations[op]((low, high))
                 else:
                     span = RANGES.operations["pow"]((max(low, 0.0), max(high, 0.0)), (op, op))
             self._known[name] = self._column(span)
             self.flat.functions.append((self._known[name], op, argument))
         return {(self._known[name],): 1.0}
+
+    def softplus(self, u: Terms) -> Terms:
+        """log(1 + exp(u)), written so that no value in the program is much larger than u itself."""
+        u = self.affine(u)
+        low, high = self.span(u)
+        if high <= _TAME_EXPONENT:
+            return self.function("log", combined((1, constant(1)), (1, self.function("exp", u))))
+        size = self.function("abs", u)
+        result = self.affine(combined((0.5, u), (0.5, size), (1, self.softplus(combined((-1, size))))))
+        if (name := ("softplus", _name(u))) not in self._clauses:
+            self._clauses.add(name)
+            self.require(result, float(np.logaddexp(0, low)), float(np.logaddexp(0, high)))
+            for at in (x for x in range(-4, 5) if low < x < high):  # It is convex, which SCIP cannot see.
+                slope = 1 / (1 + math.exp(-at))
+                floor = math.log1p(math.exp(at)) - slope * at
+                self.require(combined((1, result), (-slope, u)), floor, math.inf, lift=False)
+        return result
 
     def limit(self, terms: Terms, lower: float, upper: float) -> Limit | bool:
         """`lower <= terms <= upper` as ends for one variable, or its truth where the bounds decide it."""

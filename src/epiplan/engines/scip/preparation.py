@@ -4,7 +4,6 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from fractions import Fraction
 
-from epiplan.hybrid.bailey import Bailey, recognise
 from epiplan.engines.boxes import floats, path_box, pinned_modes
 from epiplan.engines.forms import polynomial_solution, slopes
 from epiplan.engines.modes import Mode
@@ -14,6 +13,7 @@ from epiplan.engines.scip.coordinates import literal, logarithmic
 from epiplan.engines.scip.formulation import MAX_TABLE, Formulation, closed
 from epiplan.engines.scip.inequalities import derive
 from epiplan.engines.scip.symbolic import analytic, blocks, solve_odes, solves
+from epiplan.hybrid.bailey import Bailey, recognise
 from epiplan.hybrid.expression import Expr, substitute, symbol, total
 from epiplan.hybrid.problem import Problem
 

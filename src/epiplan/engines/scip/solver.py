@@ -13,7 +13,25 @@ HUGE = 1e12
 """Beyond this size, SCIP's arithmetic and so its word mean nothing."""
 _BIG_M = 1e4
 _NEWS_SECONDS = 0.2
-_PARAMETERS = {"misc/catchctrlc": False, "misc/usesymmetry": 0}
+# Dual reductions and bound tightening by linear programs have both been seen to cut off the optimum.
+_PARAMETERS = {
+    "misc/allowstrongdualreds": False,
+    "misc/allowweakdualreds": False,
+    "misc/catchctrlc": False,
+    "misc/usesymmetry": 0,
+    "propagating/obbt/freq": -1,
+}
+STRATEGIES: tuple[dict[str, Any], ...] = (
+    {"presolving/maxrounds": 0},
+    {"randomization/randomseedshift": 1, "propagating/probing/maxprerounds": 0},
+    {
+        "presolving/maxrounds": 0,
+        "randomization/randomseedshift": 2,
+        "lp/scaling": 2,
+        "conflict/enable": False,
+    },
+)
+"""Different roads to one answer, so that a numerical accident on one shows up as a disagreement."""
 # These programs are small and their relaxations weak, so many cheap nodes beat few thorough ones.
 _LEAN = {
     "branching/pscost/priority": 100_000,
@@ -49,6 +67,7 @@ class Request:
     seconds: float
     soft_seconds: float
     accuracy: float
+    strategy: int
     stock: bool
     """Whether to leave SCIP's strategies as they come."""
     verbose: bool
@@ -65,35 +84,24 @@ class Answer:
 
 
 def optimise(flat: Flat, request: Request, send: Callable[[Answer], None]) -> Answer:
-    deadline = time.monotonic() + request.seconds
+    began = time.monotonic()
     model, variables = _prepared(flat, request, send)
-    _run(model, deadline)
-    status = model.getStatus()
-    if status == "inforunbd" or (status == "infeasible" and model.getNTotalNodes() <= 1):
-        # Presolving is where SCIP has been seen to lose solutions, so its verdict gets a second opinion.
-        second, others = _prepared(flat, request, send)
-        second.setParams(
-            {"presolving/maxrounds": 0, "limits/totalnodes": -1 if status == "inforunbd" else 20}
-        )
-        _run(second, deadline)
-        if status == "inforunbd" or _best(second, others, request) is not None:
-            second.setParam("limits/totalnodes", -1)
-            _run(second, deadline)
-            model, variables, status = second, others, second.getStatus()
-    values = _best(model, variables, request)
-    if status in ("unbounded", "inforunbd") or (values is not None and model.getPrimalbound() < -HUGE):
+    model.setParam("limits/time", max(request.seconds - (time.monotonic() - began), 0.01))
+    try:
+        model.optimizeNogil()
+    except Exception as error:  # PySCIPOpt raises no narrower class.
+        if "LP solver" not in str(error):
+            raise
+        return Answer(-math.inf, None, True)
+    status, values = model.getStatus(), _best(model, variables, request)
+    if status == "unbounded" or (values is not None and model.getPrimalbound() < -HUGE):
         return Answer(-math.inf, values, True, True)
     if status == "infeasible":
         return Answer(request.cutoff, None, True)
     if status in ("optimal", "gaplimit"):
         bound = float(model.getDualbound())
         return Answer(min(bound, request.cutoff) if abs(bound) < HUGE else -math.inf, values, True)
-    return Answer(_bound_so_far(model), values)
-
-
-def _run(model: Any, deadline: float) -> None:
-    model.setParam("limits/time", model.getSolvingTime() + max(deadline - time.monotonic(), 0.01))
-    model.optimizeNogil()
+    return Answer(_bound_so_far(model), values, status == "inforunbd")
 
 
 def _bound_so_far(model: Any) -> float:
@@ -142,7 +150,7 @@ def _tune(model: Any, request: Request) -> None:
     if math.isfinite(request.soft_seconds):
         model.setParam("limits/softtime", request.soft_seconds)
     model.setParams({"limits/gap": request.gap, "numerics/feastol": request.accuracy})
-    model.setParams(_PARAMETERS)
+    model.setParams(_PARAMETERS | STRATEGIES[request.strategy])
     if not request.stock:
         model.setHeuristics(SCIP_PARAMSETTING.OFF)  # The local engine finds plans, at far less cost.
         model.setParams(_LEAN)
@@ -168,7 +176,10 @@ def _load(model: Any, flat: Flat) -> list[Any]:
         model.addCons(pyscipopt.ExprCons(polynomial(rest), _end(lower - constant), _end(upper - constant)))
     for result, function, terms in flat.functions:
         inner = polynomial(terms)
-        value = getattr(pyscipopt, function)(inner) if isinstance(function, str) else inner**function
+        if isinstance(function, str):
+            value = abs(inner) if function == "abs" else getattr(pyscipopt, function)(inner)
+        else:
+            value = inner**function
         model.addCons(value - variables[result] == 0)
     for switch, i, lower, upper in flat.options:
         for sign, limit, reach in ((1, upper, flat.upper[i]), (-1, -lower, -flat.lower[i])):

@@ -38,6 +38,11 @@ class Case:
     judged: list[tuple[int, ...]] = field(default_factory=list)
     """Sequences of modes that need no second look."""
     floor: float = -math.inf
+    """A bound on their loss that rests on plain arithmetic, or on two of SCIP's strategies."""
+    opinions: dict[int, float] = field(default_factory=dict)
+    """The best bound from each strategy."""
+    spent: list[int] = field(default_factory=list)
+    """A strategy for each time that one ran to the end and taught nothing."""
 
 
 class Transcription:
