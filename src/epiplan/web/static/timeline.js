@@ -73,7 +73,7 @@ export class Timeline {
     if (this.may_end_early && last && row === 0 && !on) Object.assign(this.steps[index], { level: null, measures: [] });
     else this.#set(row, index, on);
     this.#edited();
-    return on;
+    return on || row === 0; // Some level is always in force, so a drag can only switch the baseline on.
   }
 
   #drag(to) {
