@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from epiplan.hybrid.errors import InputError, SolverError
     from epiplan.hybrid.outcome import Progress, Verification
     from epiplan.result import Result
+    from epiplan.sweeps import sweep, tradeoff
 
 _HOMES = {
     "api": ("check", "load", "plan"),
@@ -27,6 +28,7 @@ _HOMES = {
     "hybrid.errors": ("InputError", "SolverError"),
     "hybrid.outcome": ("Progress", "Verification"),
     "result": ("Result",),
+    "sweeps": ("sweep", "tradeoff"),
 }
 
 __all__ = [
@@ -45,6 +47,8 @@ __all__ = [
     "load",
     "plan",
     "solve",
+    "sweep",
+    "tradeoff",
 ]
 
 if not TYPE_CHECKING:

@@ -48,7 +48,7 @@ def test_bailey_models(seed, engine):
     agrees(random_case(seed, lattice=True), engine)
 
 
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("seed", [*range(24), 1281])
 def test_draws(seed):
     agrees(random_case(seed, draws=True), "auto")
 

@@ -11,7 +11,10 @@ from epiplan.cli.data import data
 from epiplan.cli.fit import fit
 from epiplan.cli.init import init
 from epiplan.cli.plan import check, plan
+from epiplan.cli.serve import serve
 from epiplan.cli.solve import solve
+from epiplan.cli.sweep import sweep
+from epiplan.cli.tradeoff import tradeoff
 from epiplan.hybrid.errors import InputError, SolverError
 
 app = typer.Typer(
@@ -21,7 +24,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     epilog="Exit status: 0 success; 1 infeasible, or a checked plan is violated; 2 bad input; 3 no answer.",
 )
-for command in (init, plan, check, data, fit, solve):
+for command in (init, plan, check, data, fit, sweep, tradeoff, serve, solve):
     app.command()(command)
 
 

@@ -11,6 +11,7 @@ meet the limits in one of any k + 1 variants, so the least of their own bounds d
 import math
 import time
 from collections.abc import Callable, Collection, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from fractions import Fraction
 
@@ -98,7 +99,7 @@ class _Whole(Run):
         super().__init__(ensemble.problem, replace(settings, progress=None))
         self.relay = settings.progress
         self.ensemble, self.thorough = ensemble, thorough
-        self.limited, self.scored = [0], list[int]()
+        self.limited, self.scored = [] if ensemble.may_fail else [0], [0]
         self.candidates: list[tuple[Fraction, float, Plan]] = []
         self.proof_seconds = 0.0
         self.failures: list[int] = []
@@ -116,11 +117,10 @@ class _Whole(Run):
         return self.ensemble.combined(each)
 
     def admit(self, plan: Plan, objective: float) -> None:
-        """Take a plan that is valid in the product as a candidate, or widen the product."""
-        ensemble = self.ensemble
-        found = screen(self.problem, ensemble.variants, plan)
+        """Take a plan that is valid in the product as a candidate, or raise `_Widen`."""
+        found = screen(self.problem, self.ensemble.variants, plan)
         self.failures = np.argsort(-found.excess, kind="stable").tolist()
-        culprit, worst = self.failures[ensemble.may_fail], int(np.argmax(found.value))
+        culprit, worst = self.failures[self.ensemble.may_fail], int(np.argmax(found.value))
         if found.excess[culprit] > self.problem.tolerance and culprit not in self.limited:
             self.limited.append(culprit)
             raise _Widen
@@ -137,7 +137,8 @@ class _Whole(Run):
         """Verify the candidates, best first, until one passes."""
         self.candidates.sort(key=lambda each: each[:2], reverse=True)
         while self.candidates:
-            if self.offer(self.candidates.pop()[2]).verdict != "violated":
+            _, loss, plan = self.candidates.pop()
+            if not self.improves(plan, loss) or self.offer(plan).verdict != "violated":
                 self.candidates.clear()
 
 
@@ -152,6 +153,9 @@ class _Part(Run):
     @property
     def remaining(self) -> float:
         return self.whole.remaining - (self.whole.proof_seconds if self.whole.candidates else 0.0)
+
+    def excuse(self, seconds: float) -> None:
+        self.whole.excuse(seconds)
 
     def check(self) -> None:
         self.whole.check()
@@ -198,15 +202,17 @@ def solve_ensemble(ensemble: Ensemble, settings: Settings, thorough: bool = True
                 continue
             if ensemble.may_fail and stopped is None:
                 stopped = _bound_by_members(whole)
+                whole.prove()
         except KeyboardInterrupt:
             stopped = INTERRUPTED
         return whole.outcome(dict(outcome.declined), stopped)
 
 
 def _adopt_bound(whole: Run, part: Run) -> None:
-    if part.finish > whole.finish:
+    earliest = whole.problem.earliest
+    if earliest and part.finish > whole.finish:
         whole.finish, whole.floor = part.finish, -math.inf
-    if (part.finish == whole.finish or part.floor == math.inf) and not part.contradicted:
+    if (not earliest or part.finish == whole.finish or part.floor == math.inf) and not part.contradicted:
         whole.raise_floor(part.floor)
 
 
@@ -218,7 +224,11 @@ def _bound_by_members(whole: _Whole) -> str | None:
         outcome = conduct(parts[-1])
         if outcome.stopped is not None:
             return outcome.stopped
-    possible = [part for part in parts if part.floor < math.inf]
-    whole.finish = min((part.finish for part in possible), default=whole.finish)
-    whole.raise_floor(min((part.floor for part in possible if part.finish == whole.finish), default=math.inf))
+        if outcome.plan is not None and outcome.objective is not None:
+            with suppress(_Widen):  # One variant's own optimum may happen to suit enough of the others.
+                whole.admit(outcome.plan, outcome.objective)
+    earliest = whole.problem.earliest
+    bounds = [(part.finish * earliest, part.floor) for part in parts if part.floor < math.inf]
+    whole.finish, floor = min(bounds, default=(whole.finish, math.inf))
+    whole.raise_floor(floor)
     return "the choice of draws that may fail is a guess"

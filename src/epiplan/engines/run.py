@@ -85,7 +85,7 @@ class Run:
         self.finish = Fraction(0)
         """With an earliest finish: no plan ends before this time."""
         self._sign = -1.0 if problem.objective.kind == "reward" else 1.0
-        self._began = time.monotonic()
+        self._began, self._excused = time.monotonic(), 0.0
         self.contradicted = False
 
     @property
@@ -94,7 +94,11 @@ class Run:
 
     @property
     def remaining(self) -> float:
-        return self.settings.time_limit - self.seconds
+        return self.settings.time_limit + self._excused - self.seconds
+
+    def excuse(self, seconds: float) -> None:
+        """Leave some time that has passed out of the time limit."""
+        self._excused += seconds
 
     def check(self) -> None:
         """Raise `Stop` when the time is up or the caller has cancelled. Call it often."""
@@ -122,7 +126,7 @@ class Run:
         """Verify a plan, and keep it if it is valid and the best so far."""
         verification = self.judge(plan)
         loss = self._sign * verification.objective
-        if verification.verdict != "violated" and self._improves(plan, loss):
+        if verification.verdict != "violated" and self.improves(plan, loss):
             self.plan, self.verification, self.loss = plan, verification, loss
             self._report()
         return verification
@@ -133,7 +137,7 @@ class Run:
             self.floor = floor
             self._report()
 
-    def _improves(self, plan: Plan, loss: float) -> bool:
+    def improves(self, plan: Plan, loss: float) -> bool:
         if self.plan is not None and self.problem.earliest and plan.end != self.plan.end:
             return plan.end < self.plan.end
         return loss < self.loss

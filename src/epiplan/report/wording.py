@@ -170,7 +170,7 @@ class Wording:
     def _fresh(self) -> Iterator[str]:
         if self.explanation.fresh:
             held, count = self.explanation.fresh
-            yield f"The limits hold in {held} of {count} fresh draws, unseen in planning ({held / count:.1%})."
+            yield f"The limits hold in {held} of {count} fresh draws, not planned for ({held / count:.1%})."
 
     @property
     def proof(self) -> list[str]:

@@ -6,7 +6,6 @@ from fractions import Fraction
 
 import numpy as np
 
-from epiplan.engines import automaton as discrete
 from epiplan.engines.automaton import Automaton
 from epiplan.engines.course import Course
 from epiplan.engines.run import GaveUp, Run, Stop
@@ -14,23 +13,12 @@ from epiplan.engines.search.cells import Cells
 from epiplan.engines.search.diagram import Aim, Findings, Pass, TooWide
 from epiplan.engines.search.stepper import Stepper
 from epiplan.engines.search.system import NO_VALUE, system_of
-from epiplan.hybrid.problem import DURATION, Problem, at_start
 
 _GROWTH = 3.0
 _LEAST_GROWTH = 1.3
 _FIRST_WORK = 5e7  # Instructions times edges in the first pass.
 _FIRST_WIDTHS = (8, 1000)
 _ACCURACIES = (1e-12, 1e-4)
-
-
-def objections(problem: Problem) -> list[str]:
-    within_step = {DURATION, *(at_start(each.name) for each in problem.states)}
-    names = [each.names for each in (*problem.odes.values(), *problem.objective.terms)]
-    names += [each.names for each in problem.temporal + problem.goals]
-    reasons = discrete.objections(problem)
-    if within_step & frozenset().union(*names):
-        reasons.append("an equation or a limit depends on when its step began")
-    return reasons
 
 
 def solve(run: Run) -> None:

@@ -1,0 +1,65 @@
+import ast
+import inspect
+import subprocess
+import sys
+from graphlib import TopologicalSorter
+from pathlib import Path
+
+import epiplan
+
+ROOT = Path(epiplan.__file__).parent
+LAYERS = [
+    *("hybrid", "data", "examples", "verify", "engines", "domains", "epidemic", "fitting", "report"),
+    *("general", "result", "api", "fit_result", "sweeps", "web", "", "cli", "__main__"),
+]
+"""Each may import those before it. The empty name is the front door."""
+APART = {"verify": {"data"}, "engines": {"data"}, "domains": {"data", "verify", "engines"}}
+
+
+def imports():
+    found = {}
+    for path in ROOT.rglob("*.py"):
+        module = ".".join(("epiplan", *path.relative_to(ROOT).with_suffix("").parts)).removesuffix(
+            ".__init__"
+        )
+        names = set()
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.Import):
+                names.update(alias.name for alias in node.names)
+            elif isinstance(node, ast.ImportFrom):
+                assert node.level == 0, f"{module} has a relative import"
+                names.update(submodule(node.module, alias.name) for alias in node.names)
+        found[module] = {name for name in names if name.partition(".")[0] == "epiplan"}
+    return found
+
+
+def submodule(package, name):
+    path = ROOT.parent.joinpath(*package.split("."), name)
+    return f"{package}.{name}" if path.is_dir() or path.with_suffix(".py").exists() else package
+
+
+def layer(module):
+    return [*module.split("."), ""][1]
+
+
+def test_imports_run_one_way():
+    graph = imports()
+    for module, used in graph.items():
+        for other in used:
+            assert LAYERS.index(layer(other)) <= LAYERS.index(layer(module)), f"{module} imports {other}"
+            assert layer(other) not in APART.get(layer(module), ()), f"{module} imports {other}"
+    assert len(list(TopologicalSorter(graph).static_order())) == len(graph)
+
+
+def test_help_loads_no_mathematics():
+    code = (
+        "import sys, epiplan.cli; print(*sorted({'numpy', 'numba', 'pydantic', 'flint'} & set(sys.modules)))"
+    )
+    assert subprocess.run([sys.executable, "-c", code], capture_output=True, check=True).stdout.strip() == b""
+
+
+def test_every_public_name_exists_and_is_documented():
+    manual = (Path(__file__).parents[1] / "docs" / "python.md").read_text(encoding="utf-8")
+    for name in epiplan.__all__:
+        assert not inspect.ismodule(getattr(epiplan, name))
+        assert f"`{name}" in manual
