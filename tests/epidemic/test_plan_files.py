@@ -24,8 +24,10 @@ def read(tmp_path, name, text, scenario=SCENARIO):
     "text",
     [
         "start_day,end_day,level,measures\n0,28,open,\n28,56,lockdown,=masks; tests\n56,112,open,\n",
-        "Start Date;Level;Measures\n01.03.2027;Open;\n01.02.2027;Lockdown;tests+=masks\n04.01.2027;open;\n17.04.2027;open;\n",
-        'from,to,level,measures\n2027-01-04,2027-01-31,,\n2027-02-01,2027-02-28,lockdown,"=masks, tests"\n2027-03-01,2027-04-25,,\n',
+        "Start Date;Level;Measures\n01.03.2027;Open;\n01.02.2027;Lockdown;tests+=masks\n"
+        "04.01.2027;open;\n17.04.2027;open;\n",
+        "from,to,level,measures\n2027-01-04,2027-01-31,,\n"
+        '2027-02-01,2027-02-28,lockdown,"=masks, tests"\n2027-03-01,2027-04-25,,\n',
     ],
 )
 def test_tables_written_by_hand(tmp_path, text):
