@@ -82,6 +82,11 @@ def test_a_plan_that_is_not_proved_optimal_is_not_drawn_as_optimal(scenario, sec
     assert "optimal plan" not in svg
 
 
+def test_cases_that_change_nothing_cannot_be_drawn(scenario):
+    with pytest.raises(InputError, match="nothing to draw"):
+        picture(as_columns([{}], [{"status": "unknown"}]), scenario, "png")
+
+
 def test_a_long_table_is_cut_and_says_so():
     text = table_text(as_columns([{"a": i} for i in range(50)], [{"status": "unknown"}] * 50))
     assert "... and 10 more" in text

@@ -10,7 +10,7 @@ from epiplan.epidemic.draws import Draws
 from epiplan.epidemic.scenario import Fitted
 from epiplan.sweeps import running, sweep, tradeoff
 from epiplan.sweeps.jobs import Job, work
-from epiplan.sweeps.journal import fingerprint, release
+from epiplan.sweeps.journal import Journal, fingerprint, release
 from epiplan.sweeps.processes import Processes
 
 GRID = {"initial.I": [30, 60]}
@@ -103,6 +103,15 @@ def test_a_journal_never_replaces_another_file(paper, jobs, tmp_path):
     assert (tmp_path / "notes").read_text() == "mine"
 
 
+def test_a_journal_that_cannot_be_used_is_named(tmp_path):
+    journal = Journal(tmp_path / "journal")
+    journal.path.mkdir()
+    with pytest.raises(InputError, match="journal: cannot be written"):
+        journal.record("case", {})
+    with pytest.raises(InputError, match="journal: cannot be read"):
+        Journal(journal.path)
+
+
 class Fatal:
     """Ends the process that unpickles it."""
 
@@ -146,6 +155,7 @@ def test_more_capacity_never_costs_more(scenario, jobs):
         ({"limits.always": "200 >= I"}, None, "limits.always", [10, 200]),
         ({"parameters.beds": 200, "limits.always": ["I <= beds"]}, "I", "parameters.beds", [10, 200]),
         ({"parameters.beds": 200, "limits.always": ["I <= 2 * beds"]}, "beds", "parameters.beds", [10, 100]),
+        ({"limits.always": ["I <= 200 + t"]}, None, "limits.always[0] times", [0.1, 1]),
         ({"limits.max_cost": 100}, "max_cost", "limits.max_cost", [10, 100]),
     ],
 )
@@ -160,7 +170,7 @@ def test_any_limit_can_be_traded(scenario, jobs, changes, limit, key, values):
         ({}, ("ICU",), 'no limit "ICU"'),
         ({}, ("I", ["many"]), "must all be numbers"),
         ({"limits": None}, (), "no limit to vary"),
-        ({"limits.always": ["I <= 200 + t"]}, (), "not one number"),
+        ({"limits.always": ["I <= 200 or S <= 5"]}, (), "no single bound"),
         ({"limits.max_cost": 0}, ("max_cost",), "suggests no range"),
     ],
 )

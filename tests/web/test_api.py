@@ -1,5 +1,6 @@
 import json
 import sys
+from contextlib import ExitStack
 
 import pytest
 from web.serving import served, stall
@@ -82,6 +83,17 @@ def test_leaving_cancels_the_search(client, monkeypatch):
     with client.stream("POST", "/api/plan", json=SLOW) as response:
         until(response.iter_lines(), "progress")
     assert cancelled.wait(60)
+
+
+def test_stopping_the_server_ends_a_search_under_way(folder, monkeypatch):
+    cancelled = stall(monkeypatch)
+    with ExitStack() as connection:
+        with served(folder) as address:
+            stream = httpx.stream("POST", f"{address}/api/plan", json=SLOW, timeout=120, trust_env=False)
+            lines = connection.enter_context(stream).iter_lines()
+            until(lines, "progress")
+        assert all(json.loads(line)["event"] != "error" for line in lines)
+        assert cancelled.wait(60)
 
 
 def test_only_files_inside_the_folder_are_listed_or_read(client, folder):

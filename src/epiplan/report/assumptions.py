@@ -46,7 +46,7 @@ def assumptions(scenario: Scenario) -> list[Listing]:
 
 def spelt(value: Any) -> str:
     if isinstance(value, Mapping):
-        return "; ".join(f"{key} {_nested(each)}" for key, each in value.items())
+        return "; ".join(f"{key} = {_nested(each)}" for key, each in value.items())
     if isinstance(value, list):
         more = f", and {len(value) - _LONGEST_LIST:,} more" if len(value) > _LONGEST_LIST else ""
         return ", ".join(map(_nested, value[:_LONGEST_LIST])) + more
@@ -56,6 +56,8 @@ def spelt(value: Any) -> str:
 
 
 def _nested(value: Any) -> str:
+    if isinstance(value, list) and len(value) == 1:
+        return _nested(value[0])
     return f"({spelt(value)})" if isinstance(value, Mapping | list) else spelt(value)
 
 
@@ -67,7 +69,11 @@ def _frame(scenario: Scenario) -> Iterator[Row]:
     if scenario.calendar.start is not None:
         yield "start", scenario.calendar.spoken(0)
     yield from _rows(scenario.content.get("schedule", {}))
-    yield from _rows(scenario.content.get("limits", {}))
+    limits = scenario.spec.limits
+    yield from (("always", text) for text in limits.always)
+    yield from (("at the end", text) for text in limits.at_end)
+    if limits.max_cost is not None:
+        yield "budget", spelt(limits.max_cost)
     yield "minimize", scenario.spec.objective.minimize
 
 

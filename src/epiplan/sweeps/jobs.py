@@ -1,6 +1,7 @@
 """What a worker gets and does. A job holds only numbers and equations, so workers need no files."""
 
 from dataclasses import dataclass
+from importlib import import_module
 from typing import Protocol
 
 from epiplan.engines.choice import ENGINES, load, solve
@@ -41,6 +42,13 @@ class Pool(Protocol):
         """Abandon the jobs under way."""
 
 
+def preload(engine: str) -> None:
+    """Load an engine now. The search would otherwise leave its compiled kernels until it first runs."""
+    load(engine)
+    if engine == "search":
+        import_module("epiplan.engines.search.engine")
+
+
 def work(job: Job, *_: object) -> Reply:
     if job.release != release():
         return f"the worker has epiplan {release()}, not {job.release}. Install the same release there."
@@ -48,6 +56,7 @@ def work(job: Job, *_: object) -> Reply:
         # Loading an engine can mean compiling it, which must not eat the first case's time limit.
         for name in ENGINES:
             if job.settings.engine in ("auto", name) and not load(name).objections(job.problem):
+                preload(name)
                 break
         if job.variants:
             return solve_ensemble(Ensemble(job.problem, job.variants, job.may_fail), job.settings)

@@ -8,7 +8,7 @@ from epiplan.api import File, Source, load
 from epiplan.epidemic.scenario import Scenario
 from epiplan.hybrid.errors import InputError, suggestion
 from epiplan.hybrid.expression import substitute
-from epiplan.sweeps.bounds import bounded, limit_texts
+from epiplan.sweeps.bounds import Bounded, bounded, limit_texts
 from epiplan.sweeps.running import Watcher, sweep
 
 _MULTIPLES = (0.5, 0.625, 0.75, 0.875, 1, 1.25, 1.5, 1.75, 2)
@@ -17,11 +17,15 @@ _BUDGET = "limits.max_cost"
 
 @dataclass(frozen=True)
 class Lever:
-    """The key that moves a limit, what to call it on an axis, and its value in the scenario."""
+    """The key that moves a limit, what to call it on an axis, and its value in the scenario.
+
+    A bound that is not one number, such as beds that are added on a date, is `scaled`: values multiply it.
+    """
 
     key: str
     label: str
     value: float
+    scaled: Bounded | None = None
 
 
 def tradeoff(
@@ -41,6 +45,7 @@ def tradeoff(
 
     `limit` is the limited quantity, such as `"ICU"`, or `"max_cost"`, or a parameter that a bound is made of;
     by default the first limit. `values` are by default nine from half the present bound to twice it.
+    For a bound that changes over time or by draw, they are multiples of it.
     """
     loaded = load(scenario)
     moved = lever(loaded, limit)
@@ -49,9 +54,10 @@ def tradeoff(
         numbers = sorted({float(each) for each in bounds})
     except (TypeError, ValueError):
         raise InputError("must all be numbers, as in 150,200,250.", "values") from None
-    return sweep(
+    tidy, scaled = [int(each) if each.is_integer() else each for each in numbers], moved.scaled
+    table = sweep(
         loaded,
-        {moved.key: [int(each) if each.is_integer() else each for each in numbers]},
+        {moved.key: [scaled.at(f"{each} * ({scaled.bound})") for each in tidy] if scaled else tidy},
         time_limit=time_limit,
         gap=gap,
         engine=engine,
@@ -60,6 +66,8 @@ def tradeoff(
         journal=journal,
         progress=progress,
     )
+    del table[moved.key]
+    return {f"{moved.key} times" if scaled else moved.key: tidy} | table
 
 
 def _around(moved: Lever) -> list[float]:
@@ -103,5 +111,6 @@ def _bound(scenario: Scenario, key: str, text: str) -> Lever:
         values = {substitute(formula, run).value for run in scenario.runs}
         if len(values) == 1 and (value := values.pop()) is not None:
             return Lever(key, limit.label, float(value))
+        return Lever(key, f"{limit.label}, as a multiple of {limit.bound}", 1.0, limit)
     remedy = "Write it with a parameter, and name that as the limit to vary."
-    raise InputError(f'the bound of "{text}" is not one number. {remedy}', key, scenario.file)
+    raise InputError(f'"{text}" has no single bound. {remedy}', key, scenario.file)

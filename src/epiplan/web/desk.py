@@ -46,6 +46,7 @@ class Desk:
     def __init__(self, shelf: Shelf) -> None:
         self.shelf = shelf
         self._lock, self._cancel = Lock(), Event()
+        self._emit: Emit = lambda _: None
         self._answers: OrderedDict[str, Shown] = OrderedDict()
 
     def begin(self, order: Order, emit: Emit) -> Event:
@@ -53,11 +54,17 @@ class Desk:
         with self._lock:
             self._cancel.set()
             cancel = self._cancel = Event()
+            self._emit = emit
         Thread(target=_Search(self, order, emit, cancel).run, daemon=True).start()
         return cancel
 
     def stop(self) -> None:
         self._cancel.set()
+
+    def close(self) -> None:
+        """Stop, and end the events at once, without waiting for the proof of the best plan."""
+        self.stop()
+        self._emit(None)
 
     def keep(self, shown: Shown) -> Shown:
         with self._lock:

@@ -3,7 +3,7 @@
 import json
 import re
 import tomllib
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from itertools import islice
@@ -56,6 +56,7 @@ def fields(scenario: Scenario) -> list[Field]:
             str(content.get("schedule", {}).get("release_days", 0)),
         ),
         *_scalars(content.get("parameters", {}), "parameters", "Parameters", given),
+        *_dated(content.get("parameters", {}), given),
         *_options(content),
         *_scalars(content["model"], "model", "People at the start", size),
         *_scalars(content.get("initial", {}), "initial", "People at the start", people),
@@ -65,7 +66,7 @@ def fields(scenario: Scenario) -> list[Field]:
 
 def _scalars(table: Mapping[str, Any], place: str, group: str, labels: Mapping[str, str]) -> Iterator[Field]:
     for name, label in labels.items():
-        if name.isidentifier() and isinstance(table.get(name), int | float | str):
+        if re.fullmatch(r"[\w-]+", name) and isinstance(table.get(name), int | float | str):
             yield Field(f"{place}.{name}", group, label, str(table[name]))
 
 
@@ -76,6 +77,16 @@ def _limits(scenario: Scenario) -> Iterator[Field]:
             yield Field(key, "Limits", limit.label + ending, limit.bound, *limit.at("\0").split("\0"))
         else:
             yield Field(key, "Limits", f"limit{ending}", text)
+
+
+def _dated(parameters: Mapping[str, Any], names: Iterable[str]) -> Iterator[Field]:
+    for name in names:
+        if isinstance(table := parameters[name], Mapping):
+            place, jumps = f"parameters.{name}", table.get("changes", {})
+            yield from _scalars(table, place, "Parameters", {"value": f"{name} at first"})
+            yield from _scalars(
+                jumps, f"{place}.changes", "Parameters", {n: f"{name} from {n}" for n in jumps}
+            )
 
 
 def _options(content: Mapping[str, Any]) -> Iterator[Field]:

@@ -10,8 +10,8 @@ from urllib.parse import urlencode
 
 import uvicorn
 
-from epiplan.engines.choice import load
 from epiplan.hybrid.errors import InputError
+from epiplan.sweeps.jobs import preload
 from epiplan.web.routes import application
 from epiplan.web.shelf import Shelf
 
@@ -25,8 +25,8 @@ def serve(folder: Path, scenario: Path | None, port: int, browser: bool) -> None
         query = "?" + urlencode({"file": Path(os.path.relpath(scenario, folder)).as_posix()})
     with listening(port) as listener, suppress(KeyboardInterrupt):
         print("Loading the engines. The first time, this compiles them.", file=sys.stderr, flush=True)
-        load("lattice")
-        load("search")
+        for engine in ("lattice", "search"):
+            preload(engine)
         address = f"http://{HOST}:{listener.getsockname()[1]}/{query}"
         print(f"Open {address}  (Ctrl-C stops it)", flush=True)
         if browser:
@@ -45,7 +45,7 @@ def listening(port: int) -> socket.socket:
 class _Server(uvicorn.Server):
     async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
         # Uvicorn waits for responses to end, and a search would keep one open for its whole time limit.
-        self.config.app.state.desk.stop()  # type: ignore[union-attr]
+        self.config.app.state.desk.close()  # type: ignore[union-attr]
         await super().shutdown(sockets)
 
 

@@ -156,6 +156,7 @@ byId("upload").onchange = async (event) => {
   await open({}, file.name, () => uploaded(file));
   event.target.value = "";
 };
-byId("seconds").onchange = byId("fit").onchange = () => planAfter(0);
+// With no text yet, a scenario is still being opened, and will be planned with the new setting.
+byId("seconds").onchange = byId("fit").onchange = () => inputs.text && planAfter(0);
 byId("stop").onclick = () => ask("/api/stop", {}).catch(fail);
 start().catch(fail);
