@@ -214,3 +214,11 @@ def test_sampled_draws_are_seeded_and_the_plan_is_tried_on_fresh_ones():
 def test_templates_are_planned(name, cost):
     result = epiplan.plan(template(name))
     assert (result.status, result.cost) == ("optimal", pytest.approx(cost))
+
+
+def test_a_change_that_every_draw_would_override_is_refused():
+    scenario = epiplan.load(template("uncertainty"))
+    assert scenario.changed({"parameters.gamma": 0.25}).variants[0]["gamma"] == 0.25
+    for key in ("parameters.beta", "initial.I"):
+        with pytest.raises(epiplan.InputError, match="set by every draw"):
+            scenario.changed({key: 1})

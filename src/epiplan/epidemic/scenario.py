@@ -70,15 +70,20 @@ class Scenario:
         with located(file=self.file):
             new = build(changed(self.content, changes), self.file, self.folder.path, self.folder.fence)
             new.folder.used.extend(path for path in self.folder.used if path not in new.folder.used)
-            if self.fitted is None:
-                return new
             for key in changes:
                 section, _, name = key.partition(".")
-                if section in ("start", "initial") or (section == "parameters" and name in self.fitted.best):
+                drawn = section in ("parameters", "initial") and new.draws.planned
+                if self.fitted and (
+                    section in ("start", "initial") or (section == "parameters" and name in self.fitted.best)
+                ):
                     raise InputError(
                         "comes from the fit, so a change would have no effect. Leave it out.", key
                     )
-            return new.with_fit(self.fitted)
+                if drawn and all(name in draw for draw in new.draws.planned):
+                    raise InputError(
+                        "is set by every draw, so a change would have no effect. Change the draws.", key
+                    )
+            return new.with_fit(self.fitted) if self.fitted else new
 
     @property
     def observed(self) -> Mapping[Expr, tuple[Array, Array]]:
