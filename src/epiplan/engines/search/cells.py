@@ -21,6 +21,8 @@ from epiplan.hybrid.program import Array, evaluate, rows
 
 _NUDGE = 1e-5
 _FAR = 0.1  # A quantity below this share of its bound counts as if it were there.
+_MOMENTS = 64
+_EVENING = 0.75  # One reference plan understates how much the lesser states matter to others.
 _FINEST, _COARSEST = 1e-13, 1e3
 _DEAR = 0.1  # Cells grow with the square of the cost above a layer's cheapest, in this share of the budget.
 _SHRINKING = 0.5 ** (np.arange(64) / 2)
@@ -59,18 +61,13 @@ class Cells:
             state = moved[0]
             ends.append(state)
             jacobians.append((moved[1:] - state).T / self._unit(state)[:, None] / _NUDGE)
-        pulls = self._pulls(np.array(ends), path)
-        gramian, weights = np.zeros((size, size)), np.zeros_like(self.weights)
-        with np.errstate(all="ignore"):
-            for layer in reversed(range(len(path))):
-                gramian += pulls[layer].T @ pulls[layer]
-                weights[layer] = np.sqrt(abs(gramian.diagonal()))
-                gramian = jacobians[layer].T @ gramian @ jacobians[layer]
-            weights /= weights.max(initial=0.0)
-        if np.isfinite(weights).all():
+        weights = _reach(self._pulls(np.array(ends), path), jacobians)
+        if np.isfinite(weights).all() and weights.any():
             # Other plans meet the limits at other times, so every layer has a little of the average.
-            self.weights = weights + 0.1 * np.median(weights, axis=0) + 1e-6
-            self.weights /= self.weights.max(initial=1e-6)
+            weights = weights / weights.max()
+            weights += 0.1 * np.median(weights, axis=0) + 1e-6
+            top = weights.max(axis=1, keepdims=True)
+            self.weights = top * (weights / top) ** _EVENING
 
     def _unit(self, states: Array) -> Array:
         """The change in each state that moves its measure by 1."""
@@ -101,6 +98,18 @@ class Cells:
             size = np.maximum(abs(table[:2]).min(axis=0), _FAR * abs(table[:2]).max()) + 1e-300
             pulls[:, i] = (table[2:] / size).T * self._unit(ends)
         return np.nan_to_num(pulls)
+
+
+def _reach(pulls: Array, jacobians: Sequence[Array]) -> Array:
+    """By layer and state: the sizes of its pulls on the quantities at that and all later layers, summed."""
+    weights, stride = np.zeros((len(pulls), pulls.shape[2])), -(-len(pulls) // _MOMENTS)
+    later = np.zeros((0, pulls.shape[2]))
+    with np.errstate(all="ignore"):
+        for back, layer in enumerate(reversed(range(len(pulls)))):
+            later = np.vstack([later, pulls[layer]]) if back % stride == 0 else later
+            weights[layer] = abs(later).sum(axis=0)
+            later = later @ jacobians[layer]
+    return weights
 
 
 class Sieve:
