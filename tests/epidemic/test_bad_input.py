@@ -46,6 +46,7 @@ CITY = [
     ({"initial.I": 2_000_000}, "initial", "above the population"),
     ({"initial.S": 1_000_000}, "initial", "above the population"),
     ({"initial.I": "1 - N"}, "initial", "negative"),
+    ({"levels[1].name": "a\x1b[2Jb"}, "levels[1].name", "is no name"),
     ({"levels[1].name": "open"}, "levels[1].name", "used twice"),
     ({"levels[1].next": ["lockdwn"]}, "levels[1].next", 'Did you mean "lockdown"'),
     ({"levels[1].forced": {"from": 9, "until": 9}}, "levels[1].forced[0]", "until is not after from"),
@@ -110,7 +111,7 @@ def test_the_place_and_the_remedy_are_named(scenario, place, message):
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be"])
 @pytest.mark.parametrize("newline", ["\n", "\r\n"])
 def test_however_an_editor_saves_it_a_scenario_reads_the_same(tmp_path, encoding, newline):
-    text = example("city").replace("A city", "Città")
+    text = example("city").replace("A city", "Città\u00a0")
     (tmp_path / "s.toml").write_bytes(text.replace("\n", newline).encode(encoding))
     assert epiplan.load(tmp_path / "s.toml").content == tomllib.loads(text)
 

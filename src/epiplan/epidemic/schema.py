@@ -1,6 +1,7 @@
 """The keys of a scenario file, format 1, with the checks that need no other key."""
 
 import math
+import re
 from datetime import date, datetime
 from typing import Annotated, Any, Literal
 
@@ -14,6 +15,7 @@ MAX_OPTIONS = 64
 MAX_FLOWS = 500
 MAX_LIMITS = 200
 MAX_NUMBER = 1e15
+_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff]")
 
 
 def _amount(value: Any) -> float:
@@ -53,7 +55,7 @@ def moment(value: Any) -> date | float:
 
 
 def _label(value: Any) -> str:
-    if not isinstance(value, str) or not value.strip() or len(value) > 200 or not value.isprintable():
+    if not isinstance(value, str) or not value.strip() or len(value) > 200 or _CONTROL.search(value):
         raise ValueError(f"{shown(value)} is no name. Give one line of up to 200 characters, in quotes.")
     return value
 
