@@ -26,6 +26,9 @@ class ApproximateFlow:
         self._replay = Replay(replace(problem, odes=odes, initial=dict.fromkeys(odes, ZERO)), accuracy=1e-11)
 
     def follow(self, start: Fraction, end: Fraction, constants: Mapping[str, Ball]) -> Iterator[Piece]:
+        if not self.state:
+            yield Piece(start, end - start, [], [], [], constants)
+            return
         inputs = {name: np.float64(float(value)) for name, value in constants.items()}
         state, count = np.array([[float(x)] for x in self.state]), 8
         while True:
