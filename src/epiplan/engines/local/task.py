@@ -91,8 +91,11 @@ class Task:
         self._rules = layout.rule_rows(vector)
         self._scale, switches = scale[layout.free], self._itinerary.switches
         self.start = np.concatenate([self._base[layout.free] / self._scale, switches])
-        lower = np.where(np.isfinite(layout.lower), layout.lower, np.minimum(layout.upper, 0) - FAR * scale)
-        upper = np.where(np.isfinite(layout.upper), layout.upper, np.maximum(layout.lower, 0) + FAR * scale)
+        far = np.maximum(FAR * layout.scale, abs(self._base))
+        if setting.problem.objective.kind != "reward":
+            far[-1] = np.inf
+        lower = np.where(np.isfinite(layout.lower), layout.lower, np.minimum(layout.upper, 0) - far)
+        upper = np.where(np.isfinite(layout.upper), layout.upper, np.maximum(layout.lower, 0) + far)
         self.lower = np.concatenate([lower[layout.free] / self._scale, 0 * switches])
         self.upper = np.concatenate([upper[layout.free] / self._scale, 0 * switches + 1])
         self._parts = np.empty((0, 3))

@@ -12,7 +12,7 @@ from fractions import Fraction
 from epiplan.engines.boxes import floats, step_box
 from epiplan.engines.modes import Mode
 from epiplan.engines.polynomials import expand
-from epiplan.engines.scip.encoder import SOFTPLUS
+from epiplan.engines.scip.encoder import ABS, SOFTPLUS
 from epiplan.engines.scip.formulation import Formulation, closed
 from epiplan.hybrid.bailey import Bailey
 from epiplan.hybrid.conditions import Comparison, Condition, Constraint, rebuilt
@@ -21,6 +21,7 @@ from epiplan.hybrid.problem import DURATION, TIME, Problem, Variable, at_start
 
 _U, _W, _B, _C = "@u", "@w", "@b", "@c"
 _RATE, _RATIO, _DRAIN, _DRIFT = "@rate", "@ratio", "@drain", "@drift"
+_SUMMIT, _CLIMBS = "@summit", "@climbs"
 _GAUSS = ((0.5 - math.sqrt(0.15), 5 / 18), (0.5, 8 / 18), (0.5 + math.sqrt(0.15), 5 / 18))
 _FLAT = 0.25
 _MAX_RATIO = 1e4
@@ -51,8 +52,12 @@ def literal(problem: Problem, form: Bailey, modes: Sequence[Mode]) -> Formulatio
     x, y, b, c = map(symbol, (form.x, form.y, _B, _C))
     growth, first, third = _exp((b - c) * symbol(DURATION)), b / (b - c), c / (b - c)
     share = _exp(first * _log(1 + y / x)) * _exp(-first * _log(1 + y / x * growth))
-    left = _exp(first * _log(x + y)) * _exp(-third * _log(x + y * growth))
-    solution = {form.x: x * share, form.y: y * share * growth, form.z: sum(opening, Fraction(0)) - left}
+    # In people rather than shares, these two powers would be far too large and too small for SCIP.
+    everyone = sum(opening, Fraction(0))
+    left = (
+        everyone * _exp(first * _log((x + y) / everyone)) * _exp(-third * _log((x + y * growth) / everyone))
+    )
+    solution = {form.x: x * share, form.y: y * share * growth, form.z: everyone - left}
     table = [mode | {_B: b, _C: c} for mode, (b, c) in zip(modes, form.rates, strict=True)]
     return Formulation(closed(problem, solution), table[:-1], table[-1], literal=True)
 
@@ -81,7 +86,26 @@ def logarithmic(problem: Problem, form: Bailey, modes: Sequence[Mode], valid: bo
         temporal=view.constraints(plain.temporal),
         goals=view.constraints(plain.goals),
     ).substitute(view.states(u, w) | {at_start(k): x for k, x in view.states(*_began()).items()})
-    return Formulation(rewritten, table[:-1], table[-1], _inequalities() if valid else (), tailored=True)
+    limits = zip(plain.temporal, rewritten.temporal, strict=True)
+    summits = [_at_summit(new) for old, new in limits if old.names - _steady(plain) == {form.y}]
+    inequalities = _inequalities() if valid else []
+    return Formulation(rewritten, table[:-1], table[-1], inequalities, summits, tailored=True)
+
+
+def _steady(problem: Problem) -> set[str]:
+    return {each.name for each in (*problem.choices, *problem.globals)}
+
+
+def _at_summit(constraint: Constraint) -> Constraint:
+    """The constraint where y is greatest in a step: at exp(u) = (b - c) / c, or else at the nearer end."""
+
+    def positive(x: Expr) -> Expr:
+        return (x + apply(ABS, x)) / 2
+
+    (u0, w0), climbs = _began(), symbol(_CLIMBS)
+    ahead, rise = positive(climbs * (symbol(_SUMMIT) - u0)), climbs * (symbol(_U) - u0)
+    u = u0 + ahead - positive(ahead - rise)
+    return constraint.substitute({_U: u, _W: w0 - symbol(_RATIO) * (_softplus(u) - _softplus(u0))})
 
 
 def _began() -> tuple[Expr, Expr]:
@@ -91,11 +115,14 @@ def _began() -> tuple[Expr, Expr]:
 def _numbers(b: Fraction, c: Fraction, span: float) -> dict[str, Fraction]:
     """Near b = c the quotient would cancel. There u hardly moves, and quadrature is exact to rounding."""
     flat = b == c or abs(b - c) * span <= _FLAT
+    climbs = not flat and b > c > 0
     return {
         _RATE: b - c,
         _RATIO: Fraction(0) if flat else c / (b - c),
         _DRAIN: flat * c,
         _DRIFT: flat * (b - c),
+        _CLIMBS: Fraction(climbs),
+        _SUMMIT: exact(math.log((b - c) / c) if climbs else 0),
     }
 
 

@@ -28,9 +28,9 @@ class Table:
     values: Array
 
 
-SOFTPLUS = "softplus"
-"""An operation, log(1 + exp(x)), that only formulations use and only the encoder knows."""
-_NUMERIC: dict[str, Callable[..., Any]] = {**FLOATS.operations, SOFTPLUS: partial(np.logaddexp, 0)}
+ABS, SOFTPLUS = "abs", "softplus"
+"""Operations, |x| and log(1 + exp(x)), that only formulations use and only the encoder knows."""
+_NUMERIC: dict[str, Callable[..., Any]] = {**FLOATS.operations, ABS: abs, SOFTPLUS: partial(np.logaddexp, 0)}
 
 Value = Terms | Table
 Scope = Mapping[str, Value]

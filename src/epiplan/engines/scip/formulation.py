@@ -23,6 +23,8 @@ class Formulation:
     """The same for the resting actions."""
     inequalities: Sequence[Constraint] = ()
     """They hold at the end of each step."""
+    summits: Sequence[Constraint] = ()
+    """Temporal constraints at their worst moment, for the end of any step in which their label is broken."""
     tailored: bool = False
     """Whether its coordinates were chosen to give SCIP tight relaxations."""
     literal: bool = False

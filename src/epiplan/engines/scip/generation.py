@@ -21,6 +21,7 @@ from epiplan.verify import verify
 UNBOUNDED = "the reward seems to have no upper limit. Bound the actions and the duration of a step"
 
 _ACCURACIES = (1e-6, 1e-8)
+_VAST = 1e9
 _PATIENCE_SECONDS = 1.0
 _RESERVE_SECONDS = 0.05
 
@@ -63,7 +64,7 @@ class Generator:
             soft = max(_PATIENCE_SECONDS, (run.seconds - began) / 2) if hasty else math.inf
             answer = self._solve(program, self._request(program, strategy, left, soft))
             hasty = answer.values is not None and self._examine(program, answer.values)
-            if answer.unbounded:
+            if answer.unbounded or (run.loss < -_VAST and self.bound(case) == -math.inf):
                 raise Stop(UNBOUNDED)
             if answer.finished and not hasty and answer.bound < self.target:
                 case.spent.append(strategy)

@@ -15,6 +15,7 @@ from epiplan.engines.scip.generation import Generator
 from epiplan.engines.scip.patterns import patterns
 from epiplan.engines.scip.preparation import formulate
 from epiplan.engines.scip.refutations import last_step, opening_steps
+from epiplan.engines.scip.solver import HUGE
 from epiplan.engines.scip.transcription import Case, Transcription
 from epiplan.hybrid.plan import Plan
 from epiplan.hybrid.problem import FreeSteps, Grid
@@ -105,15 +106,19 @@ class Horizons:
             found = None
         cases = [Case(count)] if found is None else [Case(count, pattern) for pattern in found]
         generator.report = lambda: self._report(cases)
-        if found is None and not self.formulation.literal:
+        if found is None:
             self._open(cases[0])
         waiting, turn = cases, _FIRST_TURN_SECONDS
+        scouting = math.inf if found is None else run.seconds + _FIRST_TURN_SECONDS
         while waiting and (run.plan is not None or run.seconds < deadline):
             still = []
             for case in waiting:
                 seconds = math.inf if run.plan is not None else deadline - run.seconds
                 if generator.work(case, min(seconds, turn) if waiting[1:] else seconds):
                     still.append(case)
+                if run.seconds > scouting:  # The patterns are slow, so a good plan is worth a search.
+                    scouting = math.inf
+                    self._scout(count, run.remaining / 5)
             waiting, turn = still, 4 * turn
         self._report(cases)
         return all(case.floor == math.inf for case in cases)
@@ -123,12 +128,17 @@ class Horizons:
         run, program = self.run, Transcription(self.formulation, case, self.run.check)
         if program.finite and self.formulation.tailored:
             return
-        if program.finite and program.model.flat.functions and self._listed(case):
+        nested = program.model.flat.functions and not self.formulation.literal
+        if program.finite and nested and self._listed(case):
             return
-        if self.generator.work(case, min(0.3, run.remaining / 10)) and (
-            explorer := self._explorer(case.count)
-        ):
-            explorer.explore(10 + 10 * case.count, run.remaining / (3 if self.counts[1:] else 2))
+        if program.model.vast and not (self.formulation.tailored or self.formulation.literal):
+            raise GaveUp(f"an exponential in it may exceed {HUGE:g}, beyond which SCIP cannot be trusted")
+        if self.generator.work(case, min(0.3, run.remaining / 10)):
+            self._scout(case.count, run.remaining / (3 if self.counts[1:] else 2))
+
+    def _scout(self, count: int, seconds: float) -> None:
+        if explorer := self._explorer(count):
+            explorer.explore(10 + 10 * count, seconds)
 
     def _listed(self, case: Case) -> bool:
         candidates = survivors(self.formulation, case.count, self.run.check)

@@ -56,6 +56,8 @@ class Model:
         self.flat = Flat()
         self.contradictory = False
         """Whether the bounds alone already leave no solution."""
+        self.vast = False
+        """Whether an exponential of a bounded argument may exceed `HUGE`."""
         self._known: dict[Hashable, int] = {}
         self._clauses: set[Hashable] = set()
 
@@ -135,6 +137,7 @@ class Model:
         argument = self.affine(argument)
         if (name := (op, _name(argument))) not in self._known:
             low, high = self.span(argument)
+            self.vast |= op == "exp" and math.log(HUGE) < high < math.inf
             with np.errstate(all="ignore"):
                 if op == "abs":
                     span = max(low, -high, 0.0), max(-low, high)

@@ -23,10 +23,9 @@ _PARAMETERS = {
 }
 STRATEGIES: tuple[dict[str, Any], ...] = (
     {"presolving/maxrounds": 0},
-    {"randomization/randomseedshift": 1, "propagating/probing/maxprerounds": 0},
+    {"propagating/probing/maxprerounds": 0},
     {
         "presolving/maxrounds": 0,
-        "randomization/randomseedshift": 2,
         "lp/scaling": 2,
         "conflict/enable": False,
     },
@@ -126,6 +125,8 @@ def _prepared(flat: Flat, request: Request, send: Callable[[Answer], None]) -> t
     model.hideOutput(not request.verbose)
     variables = _load(model, flat)
     _tune(model, request)
+    if request.stock and flat.whole:
+        _branch_on_integers(model)
     told = time.monotonic()
 
     def on_bound(*_: object) -> None:
@@ -150,10 +151,26 @@ def _tune(model: Any, request: Request) -> None:
     if math.isfinite(request.soft_seconds):
         model.setParam("limits/softtime", request.soft_seconds)
     model.setParams({"limits/gap": request.gap, "numerics/feastol": request.accuracy})
-    model.setParams(_PARAMETERS | STRATEGIES[request.strategy])
+    model.setParams(_PARAMETERS)
+    model.setParams({"randomization/randomseedshift": request.strategy})
     if not request.stock:
         model.setHeuristics(SCIP_PARAMSETTING.OFF)  # The local engine finds plans, at far less cost.
-        model.setParams(_LEAN)
+        model.setParams(_LEAN | STRATEGIES[request.strategy])
+
+
+def _branch_on_integers(model: Any) -> None:
+    """Decide every integer before splitting any range. Until then the paper's exponents have no bounds."""
+    from pyscipopt import SCIP_RESULT, Branchrule
+
+    def branch(*_: object) -> dict[str, Any]:
+        candidates, count, _urgent = model.getPseudoBranchCands()
+        if count:
+            model.branchVar(candidates[0])
+        return {"result": SCIP_RESULT.BRANCHED if count else SCIP_RESULT.DIDNOTRUN}
+
+    methods = dict.fromkeys(("branchexeclp", "branchexecext", "branchexecps"), branch)
+    model.includeBranchrule(type("InOrder", (Branchrule,), methods)(), "inorder", "", 10**6, -1, 1.0)
+    model.setParams({"constraints/nonlinear/branching/external": True, "numerics/boundstreps": 1e-4})
 
 
 def _load(model: Any, flat: Flat) -> list[Any]:

@@ -90,7 +90,7 @@ class Transcription:
         return lengths, repeats
 
     def _choose(self, k: int) -> dict[str, Value]:
-        modes, priority = self.formulation.modes, 0 if self.formulation.literal else self.case.count + 1 - k
+        modes, priority = self.formulation.modes, self.case.count + 1 - k
         if modes is None:
             return {each.name: self._variable(each, priority) for each in self.problem.choices}
         if self.case.pattern:
@@ -151,6 +151,8 @@ class Transcription:
                 plain = [each for each in problem.temporal if isinstance(each.condition, Comparison)]
                 chosen = [each for each in problem.temporal if each.label == label]
                 encoder.impose(plain + chosen, self._during(scope, combined((share, length))))
+        summits = [each for each in self.formulation.summits if each.label in labels]
+        encoder.impose(summits, self._during(scope, length))
         for each in () if self.formulation.literal else problem.temporal:
             for part in conjuncts(each.condition) if each.label in labels else ():
                 if 1 < breadth(part) <= MAX_LINKS:
