@@ -1,4 +1,4 @@
-"""Bailey's SIR as scenarios, and an answer for them by exhaustive search that shares no code with the engines."""
+"""Bailey's SIR as scenarios, and a simulation of it that shares no code with the engines."""
 
 import numpy as np
 
@@ -25,7 +25,7 @@ def scenario(betas=(0.2, 0.1), gamma=0.15, infected=30, cap=200, goal="R <= 1000
 
 
 def outcomes(betas, gamma, infected, picks, lengths):
-    """The peak of I and the final R of plans, one per row of level numbers and lengths, by Runge and Kutta."""
+    """The peak of I and the final R of plans, one per row of level numbers and of lengths."""
     x = np.array([[5000.0 - infected], [infected]]) * np.ones(len(picks))
     peak, lengths = x[1], np.broadcast_to(lengths, picks.shape)
     for beta, h in zip(np.array(betas)[picks].T, lengths.T / 200, strict=True):

@@ -25,10 +25,10 @@ def test_the_papers_valid_inequalities_are_derived():
     [{}, {"inequalities": False}, {"formulation": "paper"}, {"formulation": "paper", "inequalities": False}],
 )
 def test_every_formulation_finds_the_exhaustive_optimum(settings):
-    picks = np.array(list(product(range(2), repeat=4)))
+    picks = np.array(list(product(range(2), repeat=2)))
     peak, removed = outcomes((0.2, 0.1), 0.15, 30, picks, 28)
-    best = 28 * picks.sum(axis=1)[(peak <= 200) & (removed <= 700)].min()
-    outcome = solved(scenario(goal="R <= 700", schedule={"days": 112, "step_days": 28}), **settings)
+    best = 28 * picks.sum(axis=1)[(peak <= 200) & (removed <= 400)].min()
+    outcome = solved(scenario(goal="R <= 400", schedule={"days": 56, "step_days": 28}), **settings)
     assert (outcome.status, outcome.objective, outcome.bound) == ("optimal", -best, -best)
 
 

@@ -64,7 +64,7 @@ class Generator:
             soft = max(_PATIENCE_SECONDS, (run.seconds - began) / 2) if hasty else math.inf
             answer = self._solve(program, self._request(program, strategy, left, soft))
             hasty = answer.values is not None and self._examine(program, answer.values)
-            if answer.unbounded or (run.loss < -_VAST and self.bound(case) == -math.inf):
+            if answer.unbounded:
                 raise Stop(UNBOUNDED)
             if answer.finished and not hasty and answer.bound < self.target:
                 case.spent.append(strategy)
@@ -94,6 +94,8 @@ class Generator:
         case.floor = max(case.floor, self._with_judged(case, least))
         if self.closed(case):
             return Answer(case.floor, None, True)
+        if run.loss < -_VAST and case.floor == -math.inf:
+            return Answer(-math.inf, None, True, unbounded=True)
         pending: list[Sequence[float]] = []
         due = run.seconds + 2 * _PATIENCE_SECONDS
 

@@ -100,7 +100,9 @@ class Horizons:
     def _settle(self, count: int) -> bool:
         """Solve one horizon. True if it has no plan. Where none turns up, leave time for longer horizons."""
         run, generator = self.run, self.generator
-        deadline = math.inf if count == self.counts[-1] else run.seconds + run.remaining / 3
+        # An earliest finish is the objective itself, so passing a horizon by costs more there.
+        share = 0.8 if self.problem.earliest else 1 / 3
+        deadline = math.inf if count == self.counts[-1] else run.seconds + share * run.remaining
         found = patterns(self.problem, self.formulation.modes, count)
         if self.formulation.literal and not self.problem.rules:
             found = None

@@ -17,7 +17,7 @@ from epiplan.hybrid.ranges import EVERYTHING, RANGES, Range, times
 SLACK = 1e-6
 _MAX_TERMS = 16
 _MAX_DEGREE = 4
-_TAME_EXPONENT = 10
+_TAME_EXPONENT = 14
 
 Limit = tuple[int, float, float]
 """A variable between two ends."""
