@@ -33,7 +33,7 @@ class Effort:
     """`margin`: how far inside its limits to keep the path. `penalty`: the price of breaking them."""
 
     accuracy: float = 1e-7
-    iterations: int = 60
+    iterations: int = 40
     margin: float = 0.0
     penalty: float = 100.0
     fine: bool = False

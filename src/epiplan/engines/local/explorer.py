@@ -39,7 +39,9 @@ class Explorer:
         deadline, idle = self.run.seconds + seconds, 0
         while idle < patience and self.run.seconds < deadline and not self.run.settled:
             self.run.check()
-            near = None if self._best is None or self._rng.random() < 0.4 else self._best.vector
+            # A path wedged among obstacles is seldom freed by a small change.
+            fresh = 0.8 if self._forked and self.run.plan is None else 0.4
+            near = None if self._best is None or self._rng.random() < fresh else self._best.vector
             if not self._forked:
                 start = self._screened(near)
             elif near is None:

@@ -160,7 +160,8 @@ class Task:
             excesses = watched(setting.throughout, path, itinerary, marks, self._parts).reshape(-1, columns)
             # What grows exponentially is nearer linear on this scale, which is the plain one near zero.
             blocks.append(np.arcsinh(excesses) if setting.simulator.integrated else excesses)
-        blocks.append(marks[itinerary.opens] - marks[itinerary.closes])
+        inner = (itinerary.opens > 1) & (itinerary.closes > 1)
+        blocks.append(marks[itinerary.opens[inner]] - marks[itinerary.closes[inner]])
         matrix, limits = self._rules
         blocks.append((matrix @ durations - limits[:, None]) / np.maximum(abs(limits), 1.0)[:, None])
         if (least := setting.problem.min_reward) is not None:

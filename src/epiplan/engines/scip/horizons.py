@@ -116,8 +116,11 @@ class Horizons:
             still = []
             for case in waiting:
                 seconds = math.inf if run.plan is not None else deadline - run.seconds
-                if generator.work(case, min(seconds, turn) if waiting[1:] else seconds):
+                blind = run.plan is None and found is None and count in self._explorers
+                if generator.work(case, min(seconds, turn) if waiting[1:] or blind else seconds):
                     still.append(case)
+                    if blind and run.plan is None:
+                        self._scout(count, min(2 * turn, deadline - run.seconds), patience=4)
                 if run.seconds > scouting:  # The patterns are slow, so a good plan is worth a search.
                     scouting = math.inf
                     self._scout(count, run.remaining / 5)
@@ -136,11 +139,11 @@ class Horizons:
         if program.model.vast and not (self.formulation.tailored or self.formulation.literal):
             raise GaveUp(f"an exponential in it may exceed {HUGE:g}, beyond which SCIP cannot be trusted")
         if self.generator.work(case, min(0.3, run.remaining / 10)):
-            self._scout(case.count, run.remaining / (3 if self.counts[1:] else 2))
+            self._scout(case.count, run.remaining * (0.3 if self.counts[1:] else 0.7))
 
-    def _scout(self, count: int, seconds: float) -> None:
+    def _scout(self, count: int, seconds: float, patience: int = 1) -> None:
         if explorer := self._explorer(count):
-            explorer.explore(10 + 10 * count, seconds)
+            explorer.explore(patience * (10 + 10 * count), seconds)
 
     def _listed(self, case: Case) -> bool:
         candidates = survivors(self.formulation, case.count, self.run.check)
