@@ -211,3 +211,31 @@ def test_a_damaged_missing_or_shared_kernel_cache_does_no_harm(tmp_path):
         (tmp_path / name).touch()
     blocked = str(tmp_path / "cache")
     assert start(XDG_CACHE_HOME=blocked, HOME=blocked).communicate()[0].strip() == b"42"
+
+
+@pytest.mark.parametrize(
+    ("rate", "area"),
+    [
+        ("S * 40 * exp(-((t - 7.3) * 100) ** 2)", 0.4 * math.sqrt(math.pi)),
+        ("S * 40 * exp(-1e4 * (t - 7.3) * (t - 7.3))", 0.4 * math.sqrt(math.pi)),
+        ("S * 1e-9 / (2.5e-17 + (t - 7.3) ** 2)", 0.2 * math.pi),
+        ("S * 7 / (1 + exp(300 * (7.3 - t))) / (1 + exp(300 * (t - 7.4)))", 0.7),
+    ],
+)
+def test_a_brief_pulse_that_makes_the_goal_reachable_is_not_stepped_over(rate, area):
+    scenario = {
+        "model": {"population": 1000, "flows": flows(f"S V {rate}")},
+        "levels": [{"name": "open"}],
+        "schedule": {"days": 9, "step_days": 9},
+        "limits": {"at_end": ["V >= 400"]},
+    }
+    result = epiplan.plan(scenario, engine="search")
+    assert result.status == "optimal"
+    assert result.trajectory()["V"][-1] == pytest.approx(1000 * -math.expm1(-area), rel=1e-4)
+
+
+def test_a_rate_too_restless_to_follow_gets_no_bound():
+    problem = epiplan.load(sir({"parameters.beta": "0.4 + 0.01 * sin(1e4 * t)"})).problem
+    outcome = solve(problem, Settings(engine="search"))
+    assert (outcome.status, outcome.bound) == ("unknown", None)
+    assert "too quickly" in outcome.stopped

@@ -4,6 +4,7 @@ The integrator is Dormand and Prince's pair of orders 5 and 4. It is written out
 SciPy's would double the time of a small `plan` command, and the search's kernels need the tableau anyway.
 """
 
+from bisect import bisect_right
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
@@ -12,9 +13,11 @@ from typing import Any
 
 import numpy as np
 
+from epiplan.hybrid.expression import substitute_all
 from epiplan.hybrid.plan import Plan
 from epiplan.hybrid.problem import TIME, Problem
 from epiplan.hybrid.program import FLOATS, Array, Program, evaluate, rows
+from epiplan.hybrid.pulses import sharp_moments
 from epiplan.hybrid.timeline import Stretch, Timeline
 
 NODES = np.array([0, 1 / 5, 3 / 10, 4 / 5, 8 / 9, 1, 1])
@@ -59,8 +62,10 @@ class Replay:
         self._program = Program(list(problem.odes.values()), [*self.names, TIME])
         self._floor = 1e-6 * np.abs(self.initial[self.initial != 0]).min(initial=1.0)
         # Where rates depend on time, a long step could pass over a brief pulse.
-        forced = any(TIME in slope.names for slope in problem.odes.values())
-        self._longest = float(problem.hold_until) / 200 if forced and problem.hold_until else np.inf
+        forced = [slope for slope in problem.odes.values() if TIME in slope.names and problem.hold_until]
+        until, forced = float(problem.hold_until), substitute_all(forced, problem.parameters)
+        self._longest = until / 200 if forced else np.inf
+        self._stops = [*(sharp_moments(forced, until, self._longest) or ()), np.inf]
 
     def advance(self, state: Array, inputs: Mapping[str, Any], times: Array) -> Array:
         """The states at rising `times`, from `state` at the first. Shape: (states, times, runs)."""
@@ -89,7 +94,8 @@ class Replay:
         for _ in range(_MAX_STEPS):
             if filled == len(times):
                 break
-            h = min(h, end - t, self._longest)
+            stop = self._stops[bisect_right(self._stops, t + 1e-12 * (abs(t) + 1))]
+            h = min(h, end - t, stop - t, self._longest)
             weights = h * WEIGHTS
             for stage in range(1, 7):
                 new = x + np.dot(weights[stage, :stage], flat[:stage]).reshape(x.shape)

@@ -11,8 +11,9 @@ from epiplan.engines.course import Course
 from epiplan.engines.run import GaveUp, Run, Stop
 from epiplan.engines.search.cells import Cells
 from epiplan.engines.search.diagram import Aim, Findings, Pass, TooWide
-from epiplan.engines.search.stepper import Stepper
+from epiplan.engines.search.stepper import LOOKS, Stepper
 from epiplan.engines.search.system import NO_VALUE, system_of
+from epiplan.hybrid.pulses import sharp_moments
 
 _GROWTH = 3.0
 _LEAST_GROWTH = 1.3
@@ -35,12 +36,20 @@ class Search:
     def __init__(self, run: Run, pool: Executor) -> None:
         self.run, self.pool, self.problem = run, pool, run.problem.numeric()
         self.course = Course(self.problem)
+        self._stop_at_pulses()
         self.automaton = Automaton(self.problem, self.course.remembered)
         self.accuracy = _ACCURACIES[1]
         self._tried: set[tuple[int, ...]] = set()
         self._lessons = 0
         self._last_proof = 0, -math.inf
         self._equip(watch_bounds=False)
+
+    def _stop_at_pulses(self) -> None:
+        until = float(max(self.course.times[-1], self.problem.hold_until))
+        moments = sharp_moments(self.problem.odes.values(), until, float(self.course.longest_step) / LOOKS)
+        if moments is None:
+            raise GaveUp("a rate changes with time too quickly, too often, to be followed")
+        self.course.add_moments([Fraction(each) for each in moments])
 
     def _equip(self, watch_bounds: bool) -> None:
         self._watch_bounds = watch_bounds

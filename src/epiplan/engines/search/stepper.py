@@ -13,7 +13,7 @@ from epiplan.engines.search.system import System
 from epiplan.hybrid.program import Array
 
 _CHUNK_WORK = 2_000_000  # Instructions times lanes times steps. No result depends on the number of threads.
-_LOOKS = 8  # Steps per layer where rates depend on time, so that a brief pulse is not stepped over.
+LOOKS = 8  # The fewest steps per layer where rates depend on time.
 
 
 @dataclass(frozen=True)
@@ -66,7 +66,7 @@ class Stepper:
         drives = np.array([known.setdefault(row.tobytes(), len(known)) for row in table], dtype=np.int64)
         inputs = np.zeros((len(legs), len(known), table.shape[2]))
         inputs[:, drives] = table.transpose(1, 0, 2)
-        longest = self.course.longest_step / _LOOKS if self.course.forced else 1e300
+        longest = self.course.longest_step / LOOKS if self.course.forced else 1e300
         rows = [
             [leg.start, leg.end, leg.watched, ends, longest] for leg, ends in zip(legs, closing, strict=True)
         ]
