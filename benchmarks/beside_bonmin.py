@@ -80,7 +80,7 @@ def attempt(weeks: int, seconds: float, scenario: Path) -> tuple[str, float]:
     result = epiplan.check(
         scenario, [epiplan.Period(7 * k, 7 * k + 7, name) for k, name in enumerate(levels)]
     )
-    return f"{result.cost:g}, {result.verification.verdict}", done.seconds
+    return f"{result.cost:g}, {'valid' if result.status == 'feasible' else 'invalid'}", done.seconds
 
 
 def compare(cap: float) -> None:

@@ -76,11 +76,12 @@ def run_peer(peer: Path, words: str, folder: Path, cap: float) -> tuple[Measured
 
 def peer_on(instance: Instance, peer: Path, cap: float) -> tuple[Measured, str]:
     """The run, and how its plan stands against our optimum of the same problem."""
-    steps = 182 // instance.step if instance.problem == 1 else 1
+    steps = 182 // instance.step
+    horizon = f"-H {steps}" if instance.problem == 1 else ""  # With none, it grows from 1.
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "translation").mkdir()
         Path(folder, "translation", "solutions_pandemic_1.txt").write_text(domain_file(instance))
-        done, plan = run_peer(peer, f"-D pandemic -I 1 -H {steps} -G 0.0001", Path(folder), cap)
+        done, plan = run_peer(peer, f"-D pandemic -I 1 {horizon} -G 0.0001", Path(folder), cap)
     if not plan:
         return done, "none"
     scenario = instance.scenario(steps * instance.step if instance.problem == 1 else None)
@@ -181,7 +182,7 @@ if __name__ == "__main__":
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     parser.add_argument("peer", type=Path, help="the virtual environment that has scipplan")
-    parser.add_argument("--cap", type=float, default=60.0, help="seconds for each run of the peer")
+    parser.add_argument("--cap", type=float, default=120.0, help="seconds for each run of the peer")
     parser.add_argument("--jobs", type=int, default=1, help="runs of the peer at once")
     parser.add_argument("--quick", action="store_true", help="six instances, and no navigation")
     args = parser.parse_args()

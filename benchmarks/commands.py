@@ -163,7 +163,8 @@ if __name__ == "__main__":
         if args.tenfold:
             show(header, tenfold(Path(scratch)))
         else:
+            # First, since on Linux a command's peak memory counts this process's as it starts.
+            show(header, everyday(Path(scratch), args.data))
             print(f"The paper's 96 instances in one process: {sum(in_one_process(FIXED)):.2f} s")
             print(f"The slowest of its 16 with free steps: {max(in_one_process(VARIABLE)):.2f} s")
-            print(f"A changed number on the page: {page_seconds(Path(scratch)):.2f} s\n")
-            show(header, everyday(Path(scratch), args.data))
+            print(f"A changed number on the page: {page_seconds(Path(scratch)):.2f} s")

@@ -12,7 +12,7 @@ from itertools import product
 from pathlib import Path
 
 import numpy as np
-from instances import CAPS, CASES, FIXED, RATES, STEPS, VARIABLE, Instance
+from instances import CAPS, FIXED, RATES, STEPS, VARIABLE, Instance
 from matplotlib.figure import Figure
 from measuring import show
 
@@ -63,13 +63,9 @@ def tables(trials: Trials, fixed: list[Instance], variable: list[Instance]) -> N
         )
     show(["Problem", "Step", "Mean lockdown days", "Median s: epiplan", "Literal", "No inequalities"], rows)
     for problem in (1, 2):
-        days = [
-            np.nanmean(
-                [trials["epiplan", i].days for i in fixed if (i.problem, i.cases) == (problem, n)] or [0]
-            )
-            for n in CASES
-        ]
-        print(f"Problem {problem}, mean lockdown days by initial cases {CASES}: {np.round(days, 1).tolist()}")
+        for cases in sorted({each.cases for each in fixed}):
+            days = [trials["epiplan", i].days for i in fixed if (i.problem, i.cases) == (problem, cases)]
+            print(f"Problem {problem}, {cases} initial cases: {np.nanmean(days):.1f} lockdown days")
     both = [each for each in fixed if trials["literal", each].solved or trials["bare", each].solved]
     gains = [trials["bare", each].seconds / trials["literal", each].seconds for each in both] or [1]
     mean = np.exp(np.mean(np.log(gains)))
