@@ -5,7 +5,7 @@ import subprocess
 import sys
 
 import pytest
-from domain_texts import rover, saved
+from support.domain_texts import rover, saved
 
 
 def solve(folder, *args):

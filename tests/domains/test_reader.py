@@ -2,7 +2,7 @@ import random
 import re
 
 import pytest
-from domain_texts import PANDEMIC, rover, saved
+from support.domain_texts import PANDEMIC, rover, saved
 
 from epiplan import Domain, InputError
 from epiplan.domains import problem_of

@@ -3,8 +3,8 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
-from bailey_cases import outcomes, scenario
-from domain_texts import rover, saved
+from support.bailey_cases import outcomes, scenario
+from support.domain_texts import rover, saved
 
 import epiplan
 from epiplan import Domain

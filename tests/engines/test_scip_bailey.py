@@ -2,7 +2,7 @@ from itertools import groupby, product
 
 import numpy as np
 import pytest
-from bailey_cases import outcomes, scenario
+from support.bailey_cases import outcomes, scenario
 
 import epiplan
 from epiplan.engines import choice, scip

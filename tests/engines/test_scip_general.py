@@ -3,8 +3,8 @@ from itertools import product
 
 import numpy as np
 import pytest
-from bailey_cases import outcomes
-from domain_texts import PANDEMIC, rover, saved
+from support.bailey_cases import outcomes
+from support.domain_texts import PANDEMIC, rover, saved
 
 import epiplan
 from epiplan import Domain

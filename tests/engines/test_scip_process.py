@@ -3,16 +3,16 @@ import os
 import threading
 
 import pytest
-from bailey_cases import scenario
-from domain_texts import rover, saved
+from support.bailey_cases import scenario
+from support.domain_texts import rover, saved
 
 import epiplan
 from epiplan.domains import Domain, problem_of
 from epiplan.engines import choice
+from epiplan.engines.child import Child
 from epiplan.engines.forms import polynomial_solution
 from epiplan.engines.run import Settings
 from epiplan.engines.scip import preparation
-from epiplan.engines.scip.child import Child
 from epiplan.engines.scip.formulation import Formulation, closed
 from epiplan.engines.scip.solver import Answer, Request, optimise
 from epiplan.engines.scip.transcription import Case, Transcription

@@ -5,8 +5,8 @@ from contextlib import suppress
 from queue import Empty, SimpleQueue
 from threading import Event
 
+from epiplan.engines.child import Child
 from epiplan.engines.run import Stop
-from epiplan.engines.scip.child import Child
 from epiplan.hybrid.errors import SolverError
 from epiplan.sweeps.jobs import Job, Reply, work
 

@@ -1,10 +1,10 @@
 """The scip engine: the paper's method, for any problem whose transitions have a closed form."""
 
 from epiplan.engines.boxes import step_box
+from epiplan.engines.child import Child
 from epiplan.engines.forms import step_counts
 from epiplan.engines.local.clauses import MAX_ALTERNATIVES, too_broad
 from epiplan.engines.run import GaveUp, Run
-from epiplan.engines.scip.child import Child
 from epiplan.engines.scip.horizons import Horizons
 from epiplan.engines.scip.model import Unencodable
 from epiplan.engines.scip.patterns import patterns

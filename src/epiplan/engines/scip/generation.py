@@ -5,9 +5,9 @@ from bisect import bisect_right
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
+from epiplan.engines.child import Child
 from epiplan.engines.forms import WORST, epigraph
 from epiplan.engines.run import Run, Stop
-from epiplan.engines.scip.child import Child
 from epiplan.engines.scip.formulation import Formulation
 from epiplan.engines.scip.model import read
 from epiplan.engines.scip.solver import STRATEGIES, Answer, Request, optimise

@@ -5,11 +5,11 @@ from dataclasses import replace
 from functools import cached_property
 
 from epiplan.engines import local
+from epiplan.engines.child import Child
 from epiplan.engines.forms import step_counts
 from epiplan.engines.local.explorer import Explorer
 from epiplan.engines.local.task import Setting
 from epiplan.engines.run import GaveUp, Run, Stop
-from epiplan.engines.scip.child import Child
 from epiplan.engines.scip.enumeration import survivors
 from epiplan.engines.scip.generation import Generator
 from epiplan.engines.scip.patterns import patterns

@@ -5,10 +5,10 @@ from dataclasses import replace
 from fractions import Fraction
 
 from epiplan.engines.boxes import floats, path_box, pinned_modes
+from epiplan.engines.child import Child
 from epiplan.engines.forms import polynomial_solution, slopes
 from epiplan.engines.modes import Mode
 from epiplan.engines.run import GaveUp, Run
-from epiplan.engines.scip.child import Child
 from epiplan.engines.scip.coordinates import literal, logarithmic
 from epiplan.engines.scip.formulation import MAX_TABLE, Formulation, closed
 from epiplan.engines.scip.inequalities import derive

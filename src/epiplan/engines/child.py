@@ -14,7 +14,7 @@ from typing import IO, Any
 from epiplan.hybrid.errors import SolverError
 
 _POLL_SECONDS = 0.05
-_PACKAGE_PARENT = Path(__file__).parents[3]
+_PACKAGE_PARENT = Path(__file__).parents[2]
 
 
 class Child:
@@ -36,7 +36,7 @@ class Child:
         if self._process is None:
             # The package may have been found on a path that a fresh interpreter lacks.
             program = (
-                "import sys; sys.path.append(sys.argv[1]); import epiplan.engines.scip.worker as w; w.serve()"
+                "import sys; sys.path.append(sys.argv[1]); import epiplan.engines.worker as w; w.serve()"
             )
             try:
                 self._process = subprocess.Popen(
