@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from epiplan.engines.local.breeding import bred, can_breed
 from epiplan.engines.local.descent import FEASIBLE, Effort, Reached, descend
 from epiplan.engines.local.layout import Layout
 from epiplan.engines.local.starts import Starts
@@ -44,10 +45,12 @@ class Explorer:
             near = None if self._best is None or self._rng.random() < fresh else self._best.vector
             if not self._forked:
                 start = self._screened(near)
-            elif near is None:
-                start = self._descend(self._starts.draw(None), _APPROACH).vector
-            else:
+            elif near is not None:
                 start = self._starts.draw(near)
+            elif can_breed(self.setting, self.layout):
+                start = bred(self.setting, self._starts, self.run.check)
+            else:
+                start = self._descend(self._starts.draw(None), _APPROACH).vector
             noise = self._rng.choice([0.0, 0.3, 1.0]) if self._forked else 0.0
             idle = 0 if self._try(start, noise) else idle + 1
 
