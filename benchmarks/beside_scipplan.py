@@ -158,7 +158,9 @@ def navigation(peer: Path, cap: float) -> None:
             ours = command(f"solve {path} -H 4 --time-limit 20 --json", Path(folder))
             done, steps = run_peer(peer, f"-D navigation -I {path.stem[-1]} -H 4", Path(folder), cap)
             result = ours.document
-            found = f"{-result['objective']:.3f}, {result['verification']['verdict']}"
+            found = "no plan"
+            if result["objective"] is not None:
+                found = f"{-result['objective']:.3f}, {result['verification']['verdict']}"
             bound = "none" if result["bound"] is None else f"{-result['bound']:.3f}"
             rows.append([path.stem[-1], found, bound, ours.seconds, judged(path, steps), done.seconds])
     show(["Navigation", "epiplan's makespan", "Bound", "s", "SCIPPlan's", "s"], rows)
