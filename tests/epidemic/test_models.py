@@ -178,6 +178,27 @@ def test_groups_come_from_tables_in_any_order(tmp_path):
     assert removed(unchecked(scenario)) == final_sizes(MATRIX)
 
 
+def test_a_matrix_in_finer_bands_is_merged_by_their_people(tmp_path):
+    (tmp_path / "ages.csv").write_text("age,people\n0-4,1e5\n5-9,4e5\n10-19,1.5e6\n20+,8e6\n")
+    sizes = {
+        "file": str(tmp_path / "ages.csv"),
+        "column": "people",
+        "age_column": "age",
+        "from_ages": [0, 20],
+    }
+    # A quarter of the young are under 10: 12/4 + 8 * 3/4 = 9 among them, and 4/4 + 0 = 1 with the old.
+    fine = {"all": [[10, 2, 4], [3, 5, 0], [0.5, 1.5, 3]]}
+    scenario = grouped(sizes=sizes, contacts=fine, contact_ages=[0, 10, 20])
+    assert removed(unchecked(scenario)) == final_sizes(MATRIX)
+    for ages, message in [
+        (None, "has 3 rows.*contact_ages"),
+        ([0, 10, 30], "all its ages"),
+        ([0, 15, 20], "nobody"),
+    ]:
+        with pytest.raises(epiplan.InputError, match=message):
+            epiplan.load(grouped(sizes=sizes, contacts=fine, contact_ages=ages))
+
+
 def test_sixteen_identical_groups_cost_what_one_does():
     groups = {"names": list(map(str, range(16))), "sizes": [1] * 16}
     result = epiplan.plan(city({"groups": groups, "model.flows[0].rate": "beta * S * contacts(I / N)"}))

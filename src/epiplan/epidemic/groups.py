@@ -42,6 +42,34 @@ class Population:
         return [self.tagged(name, group) for group in range(len(self.names))]
 
 
+@dataclass(frozen=True)
+class _Bands:
+    """The age bands of published matrices: the people in each, and `members[group, band]`."""
+
+    people: Array
+    members: Array
+
+    @classmethod
+    def of(cls, groups: Groups, ages: list[float], folder: Folder) -> "_Bands":
+        source = groups.sizes
+        if not isinstance(source, Sizes) or source.from_ages is None:
+            raise InputError("needs the people of each age. Give sizes a file, age_column and from_ages.")
+        if (np.diff(ages) <= 0).any() or ages[0] != source.from_ages[0] or set(source.from_ages) - set(ages):
+            raise InputError("must rise, begin as from_ages does, and have all its ages. Check both lists.")
+        people = np.array(_read_sizes(source.model_copy(update={"from_ages": ages}), folder))
+        if not people.all():
+            raise InputError(
+                f"{source.file} has nobody in the band from {ages[people.argmin()]:g}. Use finer rows."
+            )
+        owners = np.searchsorted(source.from_ages, ages, side="right") - 1
+        return cls(people, np.eye(len(source.from_ages))[:, owners])
+
+    def merged(self, matrix: Array) -> Array:
+        """The matrix for the groups, with as many meetings between them as between their bands."""
+        meetings = self.members @ (matrix * self.people[:, None]) @ self.members.T
+        return np.asarray(meetings / (self.members @ self.people)[:, None])
+
+
 def population_of(spec: Spec, folder: Folder) -> Population:
     groups, stated = spec.groups, spec.model.population
     if groups is None:
@@ -56,10 +84,15 @@ def population_of(spec: Spec, folder: Folder) -> Population:
         sizes = _sizes(groups, folder)
     if stated is not None:
         sizes = [size * exact(stated) / sum(sizes) for size in sizes]
+    with located("groups.contact_ages"):
+        bands = None if groups.contact_ages is None else _Bands.of(groups, groups.contact_ages, folder)
     contacts = {}
     for setting, source in groups.contacts.items():
         with located(f"groups.contacts.{setting}"):
-            matrix = _balanced(_matrix(source, groups, folder), sizes, groups, setting, folder)
+            matrix = _matrix(source, groups, folder)
+            if bands is not None:
+                matrix = bands.merged(matrix)
+            matrix = _balanced(matrix, sizes, groups, setting, folder)
         contacts[setting] = [[exact(entry) for entry in row] for row in matrix.tolist()]
     return Population(tuple(groups.names), tuple(sizes), contacts)
 
@@ -101,7 +134,7 @@ def _read_sizes(source: Sizes, folder: Folder) -> list[float]:
 
 
 def _matrix(source: list[list[float]] | TableFile, groups: Groups, folder: Folder) -> Array:
-    count = len(groups.names)
+    count = len(groups.contact_ages or groups.names)
     labels: list[list[str]] = [[], []]
     if isinstance(source, TableFile):
         from epiplan.data import read_matrix
@@ -111,11 +144,14 @@ def _matrix(source: list[list[float]] | TableFile, groups: Groups, folder: Folde
         source, labels = read.values.tolist(), [list(read.row_labels or ()), list(read.column_labels or ())]
     assert isinstance(source, list)
     if len(source) != count or any(len(row) != count for row in source):
-        raise InputError(f"is not {count} by {count}. Give one row and one column for each group.")
+        remedy = (
+            "Give a row and a column for each group, or list the matrix's age bands in groups.contact_ages."
+        )
+        raise InputError(f"has {len(source)} rows, and is not {count} by {count}. {remedy}")
     matrix = np.array(source, dtype=float)
     if not (np.isfinite(matrix) & (matrix >= 0)).all():
         raise InputError("has a negative or missing entry. Give contacts per day, from 0 up.")
-    for axis, found in enumerate(labels):
+    for axis, found in enumerate([] if groups.contact_ages else labels):
         if sorted(found) == sorted(groups.names):
             matrix = matrix.take([found.index(name) for name in groups.names], axis)
         elif found:

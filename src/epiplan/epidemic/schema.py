@@ -157,6 +157,7 @@ class Groups(Section):
     names: Annotated[list[Label], Field(min_length=1, max_length=MAX_GROUPS)]
     sizes: Annotated[Annotated[list[Positive], _PLAIN] | Annotated[Sizes, _TABLE], _EITHER]
     contacts: dict[str, Matrix] = {}
+    contact_ages: Annotated[list[Amount], Field(min_length=1, max_length=200)] | None = None
     rows: Literal["participants", "contacts"] = "participants"
     symmetrise: bool | None = None
 
