@@ -14,6 +14,7 @@ from epiplan.epidemic.periods import Period, keeping
 from epiplan.epidemic.plan_files import listed_periods, read_json, read_periods
 from epiplan.epidemic.scenario import Scenario
 from epiplan.epidemic.schema import moment
+from epiplan.fitting.premises import history_doubt
 from epiplan.fitting.saved import starting_from
 from epiplan.hybrid.errors import InputError, located
 from epiplan.hybrid.outcome import Progress
@@ -37,12 +38,13 @@ def load(source: Source, *, fit: _Saves | File | None = None) -> Scenario:
     """
     if isinstance(source, Scenario):
         scenario = source
+    elif isinstance(source, Mapping):
+        scenario = scenarios.build(source, "", Path())
+    elif isinstance(source, str | os.PathLike):
+        scenario = scenarios.load(Path(source))
     else:
-        scenario = (
-            scenarios.build(source, "", Path())
-            if isinstance(source, Mapping)
-            else scenarios.load(Path(source))
-        )
+        remedy = "Give a path, a mapping or a Scenario; epiplan.solve takes a Domain."
+        raise InputError(f"a {type(source).__name__} is no scenario. {remedy}")
     if fit is None:
         return scenario
     if not isinstance(fit, str | os.PathLike):
@@ -78,7 +80,10 @@ def plan(
             "keep and until go together. Give the earlier plan, and the date up to which it stands."
         )
     with located(file="".join(map(str, files_among(keep)))):
-        problem = _problem(loaded, () if keep is None else periods_from(keep, loaded), until)
+        kept = None if keep is None else periods_from(keep, loaded)
+        problem = _problem(loaded, kept or (), until)
+    if doubt := history_doubt(loaded, kept):
+        loaded.folder.warnings.append(doubt)
 
     def relay(now: Progress) -> None:
         if progress is not None:

@@ -73,4 +73,4 @@ def fit(
         taken = Plan(()) if keep is None else decisions(loaded, periods_from(keep, loaded))
     with located(file=loaded.file):
         found = calibrate(loaded, taken, last, backtest_days)
-    return Fit(found, (*loaded.folder.used, *files_among(keep)))
+    return Fit(found, (*loaded.files, *files_among(keep)))

@@ -9,7 +9,7 @@ from typing import Any
 from epiplan.epidemic.answer import Answer
 from epiplan.epidemic.explanation import explain
 from epiplan.epidemic.periods import Period
-from epiplan.hybrid.files import picture_format, write_beside
+from epiplan.hybrid.files import check_report_name, picture_format, write_beside
 from epiplan.hybrid.outcome import Status, Verification
 from epiplan.report.document import as_document, dumps
 from epiplan.report.sheets import as_csv, trajectory
@@ -92,10 +92,11 @@ class Result:
         """One HTML file that needs nothing else."""
         from epiplan.report.html import as_html
 
+        check_report_name(Path(path))
         self._write(path, as_html(self._words))
 
     def _write(self, path: str | os.PathLike[str], content: str | bytes) -> None:
-        write_beside(Path(path), content, [*self._answer.scenario.folder.used, *self._inputs])
+        write_beside(Path(path), content, [*self._answer.scenario.files, *self._inputs])
 
     def _repr_html_(self) -> str:
         from epiplan.report.html import as_fragment

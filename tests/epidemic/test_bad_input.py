@@ -31,6 +31,7 @@ CITY = [
     ({"parameters.beta": {"value": 1, "changes": {"May": 1}}}, "parameters.beta.changes", "not a date"),
     ({"parameters.beta": {"value": 1, "chnges": {}}}, "parameters.beta.chnges", 'Did you mean "changes"'),
     ({"parameters.beta": {"file": "none.csv"}}, "parameters.beta", 'no file "none.csv"'),
+    ({"parameters": {"R0": 1.2, "beta": 0.5}, "levels[1].scale": {"R0": 0.6}}, "parameters", "Keep one"),
     ({"parameters.stay": 0}, "model.flows[4]", "division by zero"),
     ({"parameters.critical": 1.5}, "model.flows[3]", "can be negative"),
     ({"model.flows[1].rate": "100"}, "model.flows[1]", "when E is empty"),

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
 from scipy.stats import nbinom
-from support.scenarios import periods, template
+from support.scenarios import flows, periods, template
 
 import epiplan
 from epiplan.epidemic.reading import changed
@@ -59,6 +59,8 @@ def test_a_saved_fit_feeds_a_plan(school, tmp_path):
     [
         ({"start": date(1978, 1, 25)}, {}, "starts on 1978-01-23"),
         ({"model.preset": "seir", "parameters.sigma": 1}, {}, "no compartment E"),
+        ({"model.population": 900}, {}, "another population, of 763"),
+        ({}, {"periods": []}, "is a plan, not a fit"),
         ({}, {"draws": []}, "not as epiplan fit writes it"),
     ],
 )
@@ -84,6 +86,32 @@ def test_a_fit_that_does_not_belong_is_refused(school, tmp_path, changes, damage
 def test_a_bad_fit_section(school, changes, message):
     with pytest.raises(epiplan.InputError, match=message):
         epiplan.fit(changed(school[0], changes))
+
+
+@pytest.mark.parametrize(
+    ("changes", "moved"),
+    [
+        ({"initial.I": 2}, "initial.I"),
+        ({"model.flows": flows("R S R / 100")}, "The flows"),
+        ({"levels[0].scale": {"beta": 0.9}}, "The flows"),
+        ({"model.flows": flows("R S R * w"), "parameters.w": {"value": 0, "changes": {"5": 1}}}, "The flows"),
+        ({"model.flows": flows("R S R * w"), "parameters.w": {"value": 0, "changes": {"20": 1}}}, None),
+        ({"levels[1].scale": {"beta": 0.1}, "parameters.beta": 3, "schedule.days": 40}, None),
+    ],
+)
+def test_a_change_to_what_the_fit_took_as_given_is_noticed(school, changes, moved):
+    warnings = epiplan.load(changed(school[0], changes), fit=school[1]).warnings
+    assert [each.startswith(moved) for each in warnings] == ([True] if moved else [])
+
+
+def test_a_plan_shows_the_estimates_and_spares_the_counts(school, tmp_path):
+    result = epiplan.check(epiplan.load(school[0], fit=school[1]), periods((28, "dormitories apart")))
+    result.save_report(tmp_path / "report.html")
+    assert "1.727 (" in (tmp_path / "report.html").read_text()
+    with pytest.raises(epiplan.InputError, match="also an input"):
+        result.save_csv(school[0]["fit"]["observations"][0]["file"])
+    with pytest.raises(epiplan.InputError, match="a report is HTML"):
+        result.save_report(tmp_path / "report.pdf")
 
 
 def test_the_likelihood_is_the_negative_binomial():
@@ -167,6 +195,12 @@ def test_an_estimate_on_its_bound_is_flagged_and_the_fit_is_seeded(tmp_path):
     assert one.to_dict() == two.to_dict()
 
 
+def test_a_model_that_misses_the_turn_is_flagged(tmp_path):
+    scenario = synthetic(tmp_path, {"early": [0.1, 1]}, [NEW], changes={"parameters.late": "early"})
+    warnings = epiplan.fit(scenario, last_date="2027-01-30").warnings
+    assert any("last 3 rows of infections all lie below" in each for each in warnings)
+
+
 def test_a_backtest_does_not_see_what_followed(tmp_path):
     scenario = synthetic(tmp_path, {"early": [0.1, 1]}, [NEW], changes={"parameters.late": "early"})
     found = epiplan.fit(scenario, last_date="2027-01-24", backtest_days=14)
@@ -193,5 +227,12 @@ def test_next_weeks_fit_allows_for_what_was_in_force_and_the_plan_keeps_it(tmp_p
     taken = periods((70, "distancing"))
     found = epiplan.fit(scenario, keep=taken)
     assert found.estimates["effect"].value == pytest.approx(0.625, rel=0.002)
-    document = epiplan.plan(epiplan.load(scenario, fit=found), keep=taken).to_dict()
+    loaded = epiplan.load(scenario, fit=found)
+    document = epiplan.plan(loaded, keep=taken).to_dict()
     assert document["kept_until_day"] == 35 <= document["periods"][0]["end_day"] < 70
+    assert not loaded.warnings
+    epiplan.plan(loaded)
+    epiplan.plan(loaded, keep=periods((28, "distancing"), (70, "open")))
+    forgotten, other = loaded.warnings
+    assert "Add --keep" in forgotten
+    assert other.startswith("From 22 Feb 2027, the kept plan is not")

@@ -29,10 +29,7 @@ def fit(
     from epiplan.report.document import dumps
 
     loaded = epiplan.load(scenario)
-    tables = [
-        loaded.folder.path / each.file for each in (loaded.spec.fit.observations if loaded.spec.fit else ())
-    ]
-    check_outputs(filter(None, (out, plot)), [*loaded.folder.used, *tables, *filter(None, [keep])])
+    check_outputs(filter(None, (out, plot)), [*loaded.files, *filter(None, [keep])])
     if plot:
         picture_format(plot)
     found = epiplan.fit(loaded, keep=keep, last_date=last_date, backtest_days=backtest)

@@ -111,11 +111,13 @@ class _Outputs:
     report: Path | None
 
     def check(self, scenario: "Scenario", *inputs: Path | None) -> None:
-        from epiplan.hybrid.files import check_outputs, picture_format
+        from epiplan.hybrid.files import check_outputs, check_report_name, picture_format
 
-        check_outputs(filter(None, vars(self).values()), [*scenario.folder.used, *filter(None, inputs)])
+        check_outputs(filter(None, vars(self).values()), [*scenario.files, *filter(None, inputs)])
         if self.plot:
             picture_format(self.plot)
+        if self.report:
+            check_report_name(self.report)
 
     def deliver(self, result: "Result", as_json: bool) -> None:
         """Print first, so that the answer is not lost if a file cannot be written."""

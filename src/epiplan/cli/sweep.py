@@ -52,7 +52,7 @@ def sweep(
     tables = [
         scenario.parent / name for name in named if name.lower().endswith(".csv") and name.isprintable()
     ]
-    delivery.check([*loaded.folder.used, *filter(None, [cases]), *tables])
+    delivery.check([*loaded.files, *filter(None, [cases]), *tables])
     if plot:
         layout(
             {key: [case.get(key) for case in listed] for key in dict.fromkeys(k for c in listed for k in c)}

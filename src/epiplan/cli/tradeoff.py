@@ -41,7 +41,7 @@ def tradeoff(
     from epiplan.sweeps.tradeoffs import lever
 
     loaded, delivery = opened(scenario, fit), Delivery(out, plot, as_json)
-    delivery.check(loaded.folder.used)
+    delivery.check(loaded.files)
     moved = lever(loaded, limit)
     with delivery.progress() as progress:
         table = sweeps.tradeoff(

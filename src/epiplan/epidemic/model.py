@@ -1,6 +1,6 @@
 """A compartmental model as equations: flows, spread over the groups, under the options' effects."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import partial
 
@@ -44,6 +44,8 @@ class Model:
         self.rate_names = list(dict.fromkeys(name for _, flow in self.flows for name in flow.name))
         uses_beta = any("beta" in mentioned(str(flow.rate)) for _, flow in self.flows)
         self.from_r0 = uses_beta and "R0" in given and "beta" not in given
+        if uses_beta and "R0" in given and "beta" in given and "R0" not in formula_names(spec, self.flows):
+            raise InputError("R0 and beta both give the transmission rate. Keep one.", "parameters")
         if self.from_r0:
             given["beta"] = symbol("R0") / symbol(f"={R0_PER_BETA}")
         self._check_names(given)
@@ -180,6 +182,20 @@ def slopes(states: Iterable[str], transfers: Iterable[Transfer]) -> dict[str, Ex
     return change
 
 
+def formula_names(spec: Spec, flows: Iterable[tuple[str, Flow]]) -> set[str]:
+    """The names that some text of the scenario mentions. Setting or scaling a name is no use of it."""
+
+    def texts(value: object) -> Iterator[str]:
+        if isinstance(value, str):
+            yield value
+        elif isinstance(value, dict | list):
+            for each in value.values() if isinstance(value, dict) else value:
+                yield from texts(each)
+
+    written = texts(spec.model_dump(exclude={"name"}, warnings=False))
+    return set(mentioned(" ".join([*written, *(str(flow.rate) for _, flow in flows)])))
+
+
 Given = dict[str, Value | Dated | Expr]
 
 
@@ -210,5 +226,3 @@ def _check_preset(spec: Spec, needed: list[str], given: Given) -> None:
     if missing:
         listed = ", ".join("R0 (or beta)" if name == "beta" else name for name in missing)
         raise InputError(f"the {spec.model.preset} preset needs {listed}. Add what is missing.", "parameters")
-    if "R0" in given and "beta" in given and "R0" not in elsewhere:
-        raise InputError("R0 and beta both give the transmission rate. Keep one.", "parameters")

@@ -16,6 +16,7 @@ from epiplan.epidemic.model import Model
 from epiplan.epidemic.options import Options
 from epiplan.epidemic.reading import changed, parse_toml, validated
 from epiplan.epidemic.schema import Spec
+from epiplan.epidemic.slips import slips
 from epiplan.epidemic.translation import translate
 from epiplan.hybrid.errors import InputError, located
 from epiplan.hybrid.expression import Expr, exact
@@ -35,6 +36,12 @@ class Fitted:
     until: Fraction
     observed: Mapping[Expr, tuple[Array, Array]]
     """Days and values seen, by the quantity that they measure."""
+    estimates: Mapping[str, tuple[float, float, float]]
+    """Each best value, and the ends of its interval."""
+    sizes: Sequence[float]
+    """The people in each group. Empty if unknown."""
+    history: Sequence[tuple[float, float, str, tuple[str, ...]]]
+    """The fields of the periods that the fit was told were in force."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -90,6 +97,12 @@ class Scenario:
         return self.fitted.observed if self.fitted else {}
 
     @property
+    def files(self) -> list[Path]:
+        """What no output may replace: the files that were read, and the counts even if they were not."""
+        counts = self.spec.fit.observations if self.spec.fit else ()
+        return [*self.folder.used, *(self.folder.path / each.file for each in counts)]
+
+    @property
     def model(self) -> Model:
         return self.inputs.model
 
@@ -106,6 +119,9 @@ class Scenario:
 
     def with_fit(self, fit: Fitted) -> "Scenario":
         """The scenario starting from a fit. Its own draws, taken in turn, vary what the fit left alone."""
+        if fit.sizes and list(fit.sizes) != [float(size) for size in self.model.population.sizes]:
+            message = f"the fit is for another population, of {sum(fit.sizes):,.10g} in all."
+            raise InputError(f"{message} Run epiplan fit again.", "population")
         with located("best"):
             problem = replace(self.problem, parameters=self.inputs.resolved(fit.best))
         own = self.draws.planned
@@ -150,6 +166,7 @@ def build(content: Mapping[str, Any], file: str, path: Path, fence: Path | None 
         draws = draws_of(spec.uncertainty, inputs, folder)
         variants = _resolved(inputs, draws, "uncertainty.draws")
         check_flows(model, options, [problem.parameters, *variants], float(problem.hold_until))
+        folder.warnings.extend(slips(spec, model, options))
     return Scenario(content, file, folder, spec, calendar, options, inputs, problem, draws, variants)
 
 

@@ -7,9 +7,10 @@ from datetime import date
 import numpy as np
 
 from epiplan.epidemic.curves import BAND
+from epiplan.epidemic.periods import Period, periods_of
 from epiplan.epidemic.scenario import Scenario
 from epiplan.epidemic.schema import MAX_DAYS, Fit
-from epiplan.fitting.diagnosis import doubts
+from epiplan.fitting.diagnosis import doubts, strays
 from epiplan.fitting.estimation import best_fit
 from epiplan.fitting.forecast import Comparison, predicted
 from epiplan.fitting.likelihood import Posterior
@@ -39,7 +40,9 @@ class Calibration:
     """`best`, `draws` and `fresh` each have the estimated parameters and every compartment on day 0."""
 
     scenario: Scenario
+    first_day: int
     last_day: int
+    history: list[Period]
     estimates: dict[str, Estimate]
     best: dict[str, float]
     draws: list[dict[str, float]]
@@ -70,15 +73,17 @@ def calibrate(scenario: Scenario, decisions: Plan, last_date: date | None, backt
     )
     shown = [each.between(first, last + backtest_days) for each in whole]
     comparisons = _compared(posterior, shown, np.vstack([best.point, sample.points[:_BAND_DRAWS]]), generator)
-    warnings = [*scenario.warnings, *doubts(unknowns, best, sample)]
+    warnings = [*scenario.warnings, *doubts(unknowns, best, sample), *strays(comparisons)]
     if last > decisions.end and len(scenario.options.all) > 1:
         warnings.append(
             f"The data run past {scenario.calendar.spoken(decisions.end)}, and the fit takes the baseline "
             "to have been in force from then. Say what was in force with --keep, or move start on."
         )
     estimates = {name: Estimate(*numbers) for name, *numbers in values}
+    history = [each for each in periods_of(scenario, decisions) if each.start_day <= last]
+    draws, fresh = starts[: spec.draws], starts[spec.draws :]
     return Calibration(
-        scenario, last, estimates, central, starts[: spec.draws], starts[spec.draws :], comparisons, warnings
+        scenario, first, last, history, estimates, central, draws, fresh, comparisons, warnings
     )
 
 

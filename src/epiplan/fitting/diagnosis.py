@@ -1,15 +1,17 @@
 """Warnings about what a fit cannot be trusted for."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
 from epiplan.fitting.estimation import Best
+from epiplan.fitting.forecast import Comparison
 from epiplan.fitting.sampling import Sample
 from epiplan.fitting.unknowns import Unknowns
 
 _VAGUE = 0.2  # Standard deviation as a share of the range. With no data at all it is 0.29.
 _PINNED = 0.005
+_LAST_ROWS = 3
 
 
 def doubts(unknowns: Unknowns, best: Best, sample: Sample) -> Iterator[str]:
@@ -31,3 +33,16 @@ def doubts(unknowns: Unknowns, best: Best, sample: Sample) -> Iterator[str]:
             yield f"The estimate of {name} lies on its bound. Widen the bounds, or check the model."
     if not sample.mixed:
         yield "The sampler had not settled, so the intervals may be too narrow. Estimate fewer unknowns."
+
+
+def strays(comparisons: Iterable[Comparison]) -> Iterator[str]:
+    """A plan starts from the end of the fit, so a miss there matters more than one elsewhere."""
+    for each in comparisons:
+        last = slice(max(each.fitted - _LAST_ROWS, 0), each.fitted)
+        values, (low, _, high) = each.series.values[last], each.band[:, last]
+        for side, outside in (("below", values < low), ("above", values > high)):
+            if outside.sum() == _LAST_ROWS:
+                yield (
+                    f"The last {_LAST_ROWS} rows of {each.series.spec.quantity} all lie {side} the 90% "
+                    "band, so a plan would start from a wrong state. Check the model, or fit fewer days."
+                )

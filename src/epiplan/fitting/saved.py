@@ -1,18 +1,23 @@
 """The saved fit, format 1, and a scenario that starts from one."""
 
+import math
+from collections.abc import Mapping
 from typing import Annotated, Any
 
 import numpy as np
 from pydantic import ConfigDict, Field, ValidationError
 
 from epiplan.epidemic.draws import Draws
+from epiplan.epidemic.periods import MAX_PERIODS, Period
 from epiplan.epidemic.scenario import Fitted, Scenario
-from epiplan.epidemic.schema import MAX_DRAWS, Amount, Date, Observation, Section
+from epiplan.epidemic.schema import MAX_DAYS, MAX_DRAWS, Amount, Date, Observation, Section
 from epiplan.fitting.observations import measured
+from epiplan.fitting.premises import fixed_numbers, mean_slopes
 from epiplan.hybrid.errors import InputError
 
 Json = dict[str, Any]
 _Draw = dict[str, Amount]
+_DAMAGED = "is not as epiplan fit writes it. Run that again with --out."
 
 
 class _Series(Section):
@@ -23,45 +28,55 @@ class _Series(Section):
     model_units: list[float | None]
 
 
+class _Estimate(Section):
+    value: float
+    low: float
+    high: float
+
+
+class _Period(Section):
+    start_day: float
+    end_day: float
+    level: str
+    measures: list[str]
+
+
+class _Premises(Section):
+    first_date: Date
+    sizes: list[float]
+    in_force: Annotated[list[_Period], Field(max_length=MAX_PERIODS)]
+    slopes: dict[str, float]
+
+
 class _Saved(Section):
     """The part of a saved fit that planning reads."""
 
     model_config = ConfigDict(extra="ignore")
     start: Date
     last_date: Date
+    estimates: dict[str, _Estimate]
     fixed: _Draw
+    premises: _Premises | None = None
     best: _Draw
     draws: Annotated[list[_Draw], Field(min_length=1, max_length=MAX_DRAWS)]
     fresh: Annotated[list[_Draw], Field(max_length=MAX_DRAWS)]
     series: list[_Series]
 
 
-def fixed_numbers(scenario: Scenario, estimated: Json) -> dict[str, float]:
-    """The parameters that a fit took as given."""
-    model = scenario.model
-    used = frozenset().union(*(each.rate.names for each in model.spread(live=False)))
-    numbers = model.parameters.numbers
-    free = {key for name in estimated if name not in model.states for key in scenario.inputs.targets(name)}
-    return {name: float(value) for name, value in numbers.items() if name in used and name not in free}
-
-
 def starting_from(scenario: Scenario, content: Any) -> Scenario:
+    if isinstance(content, dict) and "periods" in content:
+        raise InputError("is a plan, not a fit. Give the file that epiplan fit --out wrote.")
     try:
         saved = _Saved.model_validate(content)
     except ValidationError as error:
         place = ".".join(map(str, error.errors()[0]["loc"]))
-        raise InputError("is not as epiplan fit writes it. Run that again with --out.", place) from None
+        raise InputError(_DAMAGED, place) from None
     if saved.start != scenario.calendar.start:
         message = f"the fit is for a plan that starts on {saved.start}, not {scenario.calendar.start}."
         raise InputError(f"{message} Run epiplan fit again.", "start")
     for draw in (saved.best, *saved.draws):
         if missing := [state for state in scenario.model.states if state not in draw]:
             raise InputError(f"the fit has no compartment {missing[0]}. Run epiplan fit again.", "draws")
-    now = fixed_numbers(scenario, saved.best)
-    if moved := [name for name, value in saved.fixed.items() if now.get(name, value) != value]:
-        scenario.folder.warnings.append(
-            f"{', '.join(moved)} changed after the fit was made. Consider fitting again."
-        )
     seen = {}
     for each in saved.series:
         if len(each.days) == len(each.model_units) and each.kind in ("occupancy", "new", "cumulative"):
@@ -70,5 +85,33 @@ def starting_from(scenario: Scenario, content: Any) -> Scenario:
                 np.array(each.days),
                 np.array(each.model_units, dtype=float),
             )
-    draws = Draws(tuple(saved.draws), tuple(saved.fresh))
-    return scenario.with_fit(Fitted(saved.best, draws, scenario.calendar.day(saved.last_date) + 1, seen))
+    premises = saved.premises
+    fit = Fitted(
+        saved.best,
+        Draws(tuple(saved.draws), tuple(saved.fresh)),
+        scenario.calendar.day(saved.last_date) + 1,
+        seen,
+        {name: (each.value, each.low, each.high) for name, each in saved.estimates.items()},
+        premises.sizes if premises else (),
+        [(p.start_day, p.end_day, p.level, tuple(p.measures)) for p in premises.in_force] if premises else (),
+    )
+    fitted = scenario.with_fit(fit)
+    if moved := _moved(scenario, saved, fit):
+        scenario.folder.warnings.append(f"{moved} changed after the fit was made. Consider fitting again.")
+    return fitted
+
+
+def _moved(scenario: Scenario, saved: _Saved, fit: Fitted) -> str:
+    """What the fit took as given and the scenario now says otherwise."""
+
+    def differences(then: Mapping[str, float], now: Mapping[str, float]) -> list[str]:
+        return [k for k, x in then.items() if not math.isclose(now.get(k, x), x, rel_tol=1e-9, abs_tol=1e-9)]
+
+    named = differences(saved.fixed, fixed_numbers(scenario, saved.best))
+    if named or saved.premises is None:
+        return ", ".join(named)
+    first, last = int(scenario.calendar.day(saved.premises.first_date)), int(fit.until) - 1
+    if not 0 <= last - first <= MAX_DAYS:
+        raise InputError(_DAMAGED, "premises.first_date")
+    now = mean_slopes(scenario, saved.best, [Period(*each) for each in fit.history], first, last)
+    return "The flows during the fitted days" if differences(saved.premises.slopes, now) else ""

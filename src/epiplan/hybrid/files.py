@@ -52,7 +52,9 @@ def check_outputs(outputs: Iterable[Path], inputs: Iterable[Path]) -> None:
     taken = dict.fromkeys(inputs, "an input")
     for path in outputs:
         for other, role in taken.items():
-            both_exist = path.exists() and other.exists()
+            if "\0" in str(other):
+                continue
+            both_exist = path.exists() and os.path.exists(other)
             if path.resolve() == other.resolve() or (both_exist and path.samefile(other)):
                 raise InputError(f"is also {role}. Choose another name.", file=str(path))
         if path.exists() and not path.is_file():
@@ -67,6 +69,11 @@ def picture_format(path: Path) -> str:
     if kind not in ("png", "svg", "pdf"):
         raise InputError("is no name for a picture. End it in .png, .svg or .pdf.", file=str(path))
     return kind
+
+
+def check_report_name(path: Path) -> None:
+    if path.suffix.lower() in (".pdf", ".doc", ".docx", ".xlsx", ".png", ".svg"):
+        raise InputError("a report is HTML. End it in .html; a browser can print it to PDF.", file=str(path))
 
 
 def write_beside(path: Path, content: str | bytes, inputs: Iterable[Path]) -> None:

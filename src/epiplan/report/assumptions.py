@@ -34,11 +34,12 @@ def assumptions(scenario: Scenario) -> list[Listing]:
         Listing("Schedule and limits", list(_frame(scenario))),
         Listing("Levels and measures", options, "set replaces a parameter; scale multiplies it."),
         Listing("Flows", flows, "People a day."),
+        Listing("Estimates", list(_estimates(scenario)), "From the fit, with 90% intervals."),
         Listing("Parameters", _rows(content.get("parameters", {})), fitted or drawn),
         Listing("People at the start", list(_people(scenario)), fitted),
         Listing("Groups", _rows(content.get("groups", {}))),
         Listing("Uncertainty", list(_uncertainty(scenario))),
-        Listing("Fit", _rows(content.get("fit", {})) if scenario.fitted else []),
+        Listing("Fit", list(_fit(scenario))),
         Listing("Files read", [(name, "") for name in dict.fromkeys(p.name for p in scenario.folder.used)]),
     ]
     return [each for each in listings if each.rows]
@@ -80,6 +81,17 @@ def _frame(scenario: Scenario) -> Iterator[Row]:
 def _people(scenario: Scenario) -> Iterator[Row]:
     yield "population", figure(float(sum(scenario.model.population.sizes)))
     yield from _rows(scenario.content.get("initial", {}))
+
+
+def _estimates(scenario: Scenario) -> Iterator[Row]:
+    for name, (value, low, high) in scenario.fitted.estimates.items() if scenario.fitted else ():
+        yield name, f"{figure(value)} ({figure(low)} to {figure(high)})"
+
+
+def _fit(scenario: Scenario) -> Iterator[Row]:
+    if scenario.fitted:
+        last = scenario.calendar.iso(scenario.fitted.until - 1)
+        yield from _rows({**scenario.content.get("fit", {}), "last_date": last})
 
 
 def _uncertainty(scenario: Scenario) -> Iterator[Row]:

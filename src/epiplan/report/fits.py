@@ -6,7 +6,8 @@ import numpy as np
 
 from epiplan.fitting.calibration import Calibration
 from epiplan.fitting.forecast import Comparison, scored
-from epiplan.fitting.saved import Json, fixed_numbers
+from epiplan.fitting.premises import fixed_numbers, mean_slopes
+from epiplan.fitting.saved import Json
 from epiplan.report.terminal import aligned, section
 from epiplan.report.wording import figure
 
@@ -21,10 +22,23 @@ def fit_document(fit: Calibration) -> Json:
         "estimates": {name: asdict(each) for name, each in fit.estimates.items()},
         "warnings": fit.warnings,
         "series": [_series(fit, each) for each in fit.comparisons],
-        "fixed": fixed_numbers(fit.scenario, fit.best),
+        "fixed": fixed_numbers(fit.scenario, fit.best, fit.estimates),
+        "premises": _premises(fit),
         "best": fit.best,
         "draws": fit.draws,
         "fresh": fit.fresh,
+    }
+
+
+def _premises(fit: Calibration) -> Json:
+    return {
+        "first_date": fit.scenario.calendar.iso(fit.first_day),
+        "sizes": [float(size) for size in fit.scenario.model.population.sizes],
+        "in_force": [
+            {"start_day": p.start_day, "end_day": p.end_day, "level": p.level, "measures": list(p.measures)}
+            for p in fit.history
+        ],
+        "slopes": mean_slopes(fit.scenario, fit.best, fit.history, fit.first_day, fit.last_day),
     }
 
 

@@ -50,7 +50,7 @@ def sweep(
         raise InputError(f'no engine "{engine}". {suggestion(engine, ("auto", *ENGINES))}', "engine")
     count, threads = _shares(workers, scheduler, len(listed))
     settings = Settings(time_limit, gap, engine, threads)
-    check_outputs(files_among(journal), [*base.folder.used, *files_among(cases)])
+    check_outputs(files_among(journal), [*base.files, *files_among(cases)])
     with closing(Processes(count) if scheduler is None else Cluster(scheduler)) as pool:
         saved = Journal(None if journal is None else Path(journal))
         rows = _Sweep(base, settings, pool, saved, progress).run(listed)
