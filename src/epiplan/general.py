@@ -16,7 +16,7 @@ from epiplan.engines.local.paths import Simulator
 from epiplan.engines.run import Settings
 from epiplan.hybrid.errors import InputError
 from epiplan.hybrid.outcome import Outcome, Progress, Status, Verification
-from epiplan.hybrid.problem import TIME, Problem
+from epiplan.hybrid.problem import TIME, FreeSteps, Problem
 from epiplan.hybrid.program import Array, rows
 
 MAX_HORIZON = 1000
@@ -145,7 +145,7 @@ class Solution:
         }
 
     def __str__(self) -> str:
-        return "\n".join([*_summary(self._outcome), *_aligned(_table(self, ".6g"))])
+        return "\n".join([*_summary(self._outcome, self._problem), *_aligned(_table(self, ".6g"))])
 
     def __repr__(self) -> str:
         return f"<Solution {self.status}, objective {self.objective}, {len(self.steps)} steps>"
@@ -175,14 +175,22 @@ def _aligned(table: list[list[str]]) -> list[str]:
     return ["  ".join(cell.rjust(width) for cell, width in zip(row, widths, strict=True)) for row in table]
 
 
-def _summary(outcome: Outcome) -> list[str]:
+def _steps(count: int) -> str:
+    return f"{count} step{'s' * (count > 1)}"
+
+
+def _summary(outcome: Outcome, problem: Problem) -> list[str]:
     plan, verification = outcome.plan, outcome.verification
     if plan is None or verification is None:
-        lines = ["Infeasible: no plan exists." if outcome.status == "infeasible" else "No plan was found."]
+        count = problem.timing.count if isinstance(problem.timing, FreeSteps) else None
+        scope = f"no plan has {_steps(count)}" if count else "no plan exists, of any number of steps"
+        lines = [f"Infeasible: {scope}." if outcome.status == "infeasible" else "No plan was found."]
     else:
-        steps = f"{len(plan.steps)} step{'s' * (len(plan.steps) > 1)}"
+        steps = _steps(len(plan.steps))
         bound = "no bound" if outcome.bound is None else f"bound {outcome.bound:.6g}, gap {outcome.gap:.2%}"
         lines = [f"{outcome.status.capitalize()}: reward {outcome.objective:.6g} in {steps}; {bound}."]
+        if outcome.bound is not None:
+            lines.append(f"The bound is for plans of {steps}. Another horizon may earn more.")
         if verification.verdict == "proved":
             lines.append(f"Proved to hold at every instant, to a tolerance of {verification.tolerance:g}.")
         else:

@@ -1,5 +1,8 @@
 """The choices that settle what a file leaves open."""
 
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 from epiplan.hybrid.errors import InputError
@@ -59,3 +62,21 @@ def setting(name: str, *values: str) -> str:
         return f"{name} ({flag})"
     listed = " or ".join(f'"{value}"' for value in values)
     return f"{name} = {listed} ({flag} {values[0]})"
+
+
+def without_settings(message: str) -> str:
+    """A message about a table that takes no options: a plain form is the remedy in place of an option."""
+    sentences = re.split(r"(?<=\.) (?=[A-Z])", message)
+    if not any("(--" in each for each in sentences):
+        return message
+    kept = [sentences[0], *(each for each in sentences[1:] if "(--" not in each)]
+    return " ".join([*kept, "Use a plain UTF-8 CSV file, with dates like 2027-01-04 and numbers like 0.5."])
+
+
+@contextmanager
+def no_settings() -> Iterator[None]:
+    """Around the reading of a table that takes no options, so that its errors recommend none."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(without_settings(error.message), error.place, error.file) from None

@@ -27,7 +27,10 @@ def select_rows(table: Table, where: Mapping[str, object]) -> list[int]:
         matches = {cell for cell in present if folded(cell) == wanted}
         if not matches:
             among = f" where {' and '.join(applied)}" if applied else ""
-            advice = suggestion(str(value), [printable(cell) for cell in list(present)[:5000] if cell])
+            padded = [cell for cell in present if cell.lstrip("0") == str(value).lstrip("0")]
+            advice = suggestion(
+                str(value), [printable(cell) for cell in padded or list(present)[:5000] if cell]
+            )
             message = f"no row{among} has {quote(str(value))}. {advice}"
             raise InputError(message, f"column {quote(name)}", table.source.file)
         if len(matches) > 1:

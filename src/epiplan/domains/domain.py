@@ -96,8 +96,11 @@ class Domain:
         self._add("goals", "goal", conditions)
 
     def reward(self, formula: str) -> None:
-        """Set what each step earns, from the states as it begins. The plan maximises the total."""
-        self._description.sections["reward"] = [Statement(formula, "reward")]
+        """Set what each step earns, from the states as it begins. The plan maximises the total.
+
+        A second call replaces the first.
+        """
+        self._description.sections["reward"] = [Statement(str(formula), "reward")]
 
     def _declare(self, role: Role, name: str, kind: Kind, lower: float, upper: float) -> None:
         place = f"{role} {name}"
@@ -110,6 +113,10 @@ class Domain:
     def _add(self, section: str, method: str, conditions: tuple[str, ...]) -> None:
         for text in conditions:
             count = len(self._description.sections.get(section, []))
+            if not isinstance(text, str):
+                raise InputError(
+                    "is no text. Give each condition as a string of its own.", f"{method}[{count}]"
+                )
             self._description.state(section, Statement(text, f"{method}[{count}]"))
 
 

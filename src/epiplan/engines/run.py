@@ -9,6 +9,7 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from fractions import Fraction
+from numbers import Real
 from threading import Event
 from typing import Literal
 
@@ -48,6 +49,9 @@ class Settings:
     """Whether SCIP's log goes to standard error."""
 
     def __post_init__(self) -> None:
+        for name in ("time_limit", "gap", "threads", "memory_mb"):
+            if not isinstance(getattr(self, name), Real):
+                raise InputError(f"{getattr(self, name)!r} is no number. Give one, or leave it out.", name)
         if not 0 < self.time_limit < math.inf:
             raise InputError(f"{self.time_limit:g} is no time. Give seconds above 0.", "time limit")
         if not 0 <= self.gap < 1:

@@ -48,10 +48,12 @@ def read_periods(path: Path, scenario: Scenario) -> list[Period]:
             content = read_json(path)
             return listed_periods(content.get("periods") if isinstance(content, dict) else content, scenario)
         from epiplan.data import read_table
+        from epiplan.data.options import no_settings, without_settings
 
-        table = read_table(path)
-        periods = _tabled(table, scenario)
-        scenario.folder.heed(path.name, table.warnings)
+        with no_settings():
+            table = read_table(path)
+            periods = _tabled(table, scenario)
+        scenario.folder.heed(path.name, map(without_settings, table.warnings))
         return periods
 
 

@@ -116,7 +116,7 @@ class Wording:
         if each.limit == BUDGET:
             text = f"The budget is too small. A max_cost of {needed} would do"
         else:
-            together = "" if each.alone else " together with the other limits"
+            together = "" if each.alone else ", with the other limits as they are"
             since = ""
             if each.since is not None:
                 since = f" The plan that comes closest breaks it from {self._on(each.since)}."
@@ -139,6 +139,9 @@ class Wording:
     def _unmitigated(self, fate: Fate) -> str:
         opening = "With no further intervention" if self.answer.problem.kept else "With no intervention"
         name = quantity_name(fate.limit, self.answer.problem)
+        if not math.isfinite(fate.value):
+            cause = "Look for a rate that is far too large, as when / N is missing."
+            return f"{opening}, {name} cannot be computed from {self._on(fate.time)}. {cause}"
         text = f"{opening}, {name} {self._reach(fate.limit, fate.value, fate.time)}"
         text += " in the worst draw" if self.answer.scenario.variants else ""
         if fate.since is None:
