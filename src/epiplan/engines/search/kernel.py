@@ -5,7 +5,9 @@ within a small factor of code generated per model, and it is compiled once for a
 
 The integrator is Dormand and Prince's 5(4) pair, with one step size per block of lanes. After each step a
 box's faces are pushed outward by twice the error estimate, and a little more in case that is near 0 by
-chance. A box that cannot be followed becomes NaN, which no test drops.
+chance. The pair's own estimate is blind to some steps that are far too long: growth by about e^4, and decay
+that takes a stage below its bound. So the squares of two cruder estimates, which see those, are added to it.
+A box that cannot be followed becomes NaN, which no test drops.
 """
 
 import math
@@ -26,11 +28,13 @@ SETUP, CLOCK, SLOPES, WATCH, CLOSE = range(5)
 TIME_CELL = 0
 STATE, START, RATE, PAD, ALLOWED, STAGES, BANKS = 0, 1, 2, 3, 4, 5, 12
 """Banks of registers, with one register per equation. A tape reads STATE and writes RATE."""
-MARGIN, VALUE, WORST, HIGHEST, ERROR, ZEROS, SPARES = range(7)
+MARGIN, VALUE, WORST, HIGHEST, ERROR, SPARES = range(6)
 """Registers after the banks. A tape writes the first two."""
 
 _INSIDE = np.array([0.25, 0.5, 0.75])
-_TABLE = np.vstack([WEIGHTS, ERRORS, dense_weights(_INSIDE)])
+_TABLE = np.vstack([WEIGHTS, dense_weights(_INSIDE)])
+_LAST_STAGE, _TRAPEZOID = WEIGHTS[6] - WEIGHTS[5], WEIGHTS[6] - [0.5, 0, 0, 0, 0, 0, 0.5]
+"""The step less two cruder ones. Both differences are of third order."""
 _MAX_TRIES = 50_000
 _u = np.uint64
 
@@ -110,6 +114,21 @@ def _combine(
 
 
 @compiled
+def _estimate(m: Any, to: Any, x: Any, bank: Any, h: float, floor: float, n: Any) -> None:
+    """The error of the step that led to `x`. The factors make each square about that of an exponential."""
+    k = x + _u(STAGES) * bank
+    for i in range(n):
+        own = last = trapezoid = 0.0
+        for stage in range(7):
+            move = h * m[k + _u(stage) * bank + i]
+            own += ERRORS[stage] * move
+            last += _LAST_STAGE[stage] * move
+            trapezoid += _TRAPEZOID[stage] * move
+        scale = max(abs(m[x + i]), abs(m[x + bank + i])) + floor + abs(last) + abs(trapezoid)
+        m[to + i] = abs(own) + (0.004 * last * last + 0.05 * trapezoid * trapezoid) / scale
+
+
+@compiled
 def _shift(m: Any, to: Any, x: Any, by: Any, weight: float, low: float, high: float, n: Any) -> None:
     for i in range(n):
         y = m[x + i] + weight * m[by + i]
@@ -162,20 +181,9 @@ def _attempt(
     for e in range(size):
         new = base + _u(e * LANES)
         old, pad, allowed, floor = new + bank, new + _u(PAD) * bank, new + _u(ALLOWED) * bank, rows[e, 3]
-        _combine(
-            m,
-            pad,
-            error + _u((ZEROS - ERROR) * LANES),
-            new + _u(STAGES) * bank,
-            bank,
-            7,
-            h,
-            -math.inf,
-            math.inf,
-            n,
-        )
+        _estimate(m, pad, new, bank, h, floor, n)
         for i in range(n):
-            miss, scale = abs(m[pad + i]), max(abs(m[new + i]), abs(m[old + i]))
+            miss, scale = m[pad + i], max(abs(m[new + i]), abs(m[old + i]))
             room = accuracy * (scale + floor)
             ratio = miss / room if miss + scale < math.inf else math.inf
             m[error + i] = max(m[error + i], ratio)
@@ -201,7 +209,7 @@ def _accept(
             if rows[e, 4]:
                 x = base + _u(e * LANES)
                 pad = x + _u(PAD) * bank
-                _combine(m, pad, x + bank, x + _u(STAGES) * bank, bank, 8 + j, h, -math.inf, math.inf, n)
+                _combine(m, pad, x + bank, x + _u(STAGES) * bank, bank, 7 + j, h, -math.inf, math.inf, n)
                 _shift(m, x, pad, x + _u(ALLOWED) * bank, 3 * rows[e, 0], rows[e, 1], rows[e, 2], n)
         _tick(code, ends, m, t + _INSIDE[j] * h)
         _look(code, ends, WATCH, m, spare, n)

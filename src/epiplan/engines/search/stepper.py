@@ -13,6 +13,10 @@ from epiplan.engines.search.system import System
 from epiplan.hybrid.program import Array
 
 _CHUNK_WORK = 2_000_000  # Instructions times lanes times steps. No result depends on the number of threads.
+_SLIGHT_WORK, _FINE = (
+    20_000,
+    1e-8,
+)  # Instructions times lanes for which a fine accuracy costs next to nothing.
 LOOKS = 8  # The fewest steps per layer where rates depend on time.
 
 
@@ -75,6 +79,8 @@ class Stepper:
     def move(self, stage: Stage, states: Array, parent: Indices, drive: Indices, accuracy: float) -> Moved:
         """Move `states[parent]`, each under its drive. It is fastest where equal drives are adjacent."""
         tape, count = self.system.tape, len(parent)
+        if count * len(tape.code) <= _SLIGHT_WORK and self.system.boxes:
+            accuracy = min(accuracy, _FINE)
         moved = Moved(np.empty((count, states.shape[1])), np.empty(count), np.empty(count))
         each = (len(tape.code) + 4 * states.shape[1]) * self.steps_per_leg * max(len(stage.legs), 1)
         size = kernel.LANES * max(_CHUNK_WORK // each // kernel.LANES, 1)
