@@ -32,6 +32,11 @@ CITY = [
     ({"parameters.beta": {"value": 1, "chnges": {}}}, "parameters.beta.chnges", 'Did you mean "changes"'),
     ({"parameters.beta": {"file": "none.csv"}}, "parameters.beta", 'no file "none.csv"'),
     ({"parameters": {"R0": 1.2, "beta": 0.5}, "levels[1].scale": {"R0": 0.6}}, "parameters", "Keep one"),
+    (
+        {"schedule.step_days": {"min": 0, "max": 91}, "schedule.steps": 4, "levels[0].next": ["distancing"]},
+        "schedule.step_days.min",
+        'get round the next of "open"',
+    ),
     ({"parameters.stay": 0}, "model.flows[4]", "division by zero"),
     ({"parameters.critical": 1.5}, "model.flows[3]", "can be negative"),
     ({"model.flows[1].rate": "100"}, "model.flows[1]", "when E is empty"),

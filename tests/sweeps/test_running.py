@@ -82,7 +82,7 @@ def test_a_changed_table_or_fit_changes_the_fingerprint(scenario, tmp_path):
         return fingerprint(scenario.changed(dated), Settings())
 
     def fitted(beta):
-        fit = Fitted({"beta": 0.2}, Draws(({"beta": beta},)), 0, {})
+        fit = Fitted({"beta": 0.2}, Draws(({"beta": beta},)), 0, {}, {}, (), ())
         return fingerprint(scenario.with_fit(fit), Settings())
 
     assert mark(0.16) == mark(0.16) != mark(0.17)

@@ -130,7 +130,7 @@ def test_a_fit_is_made_again_only_when_what_it_rests_on_changes(tmp_path, monkey
 
     assert (count(text, "fit.json"), count(text), count(text.replace("<= 120", "<= 130"))) == (0, 1, 1)
     (tmp_path / "school.csv").write_text(companions("school")["school.csv"] + "\n")
-    assert (count(text), count(text.replace("763", "800"))) == (2, 3)
+    assert (count(text), count(text.replace("\nI = 1\n", "\nI = 2\n"))) == (2, 3)
 
 
 @pytest.mark.parametrize(

@@ -62,6 +62,12 @@ def _propagated(box: Box, rows: list[_Row]) -> Box:
     return box
 
 
+def _latest_end(problem: Problem) -> End:
+    timing = problem.timing
+    end = timing.times[-1] if isinstance(timing, Grid) else timing.total
+    return math.inf if end is None else end
+
+
 def step_box(problem: Problem) -> Box:
     """Bounds on the choices, duration, globals, time and states that a step of the plan begins with."""
     timing = problem.timing
@@ -71,7 +77,7 @@ def step_box(problem: Problem) -> Box:
         lengths = [b - a for a, b in zip(timing.times, timing.times[1:], strict=False)]
         box |= {DURATION: (min(lengths), max(lengths)), TIME: (Fraction(0), timing.times[-1])}
     else:
-        end = math.inf if timing.total is None else timing.total
+        end = _latest_end(problem)
         longest = end if timing.longest is None else min(timing.longest, end)
         box |= {DURATION: (timing.shortest, longest), TIME: (Fraction(0), end)}
     opening = {at_start(each.name): symbol(each.name) for each in problem.states} | {DURATION: 0}
@@ -83,6 +89,7 @@ def path_box(problem: Problem) -> Box:
     box = step_box(problem)
     box |= {at_start(each.name): box[each.name] for each in problem.states}
     box[DURATION] = (Fraction(0), box[DURATION][1])
+    box[TIME] = (Fraction(0), min(box[TIME][1] + box[DURATION][1], _latest_end(problem)))
     if problem.hold_until:
         box |= {name: (min(box[name][0], x), max(box[name][1], x)) for name, x in problem.rest.items()}
         box |= {name: (Fraction(0), max(box[name][1], problem.hold_until)) for name in (TIME, DURATION)}

@@ -82,7 +82,9 @@ class Course:
         """The actions whose values 1, 2, ... steps back are inputs to some leg."""
         depths: list[set[str]] = []
         for layer in range(len(self.times) - 1) if self.problem.lags else ():
-            for action, back in (each for leg in self.legs(layer) for each in leg.sources.values()):
+            ends = self.problem.earliest or layer == len(self.times) - 2
+            legs = self.legs(layer) + (self.tail(layer) if ends else [])
+            for action, back in (each for leg in legs for each in leg.sources.values()):
                 if back:
                     depths += [set() for _ in range(back - len(depths))]
                     depths[back - 1].add(action)

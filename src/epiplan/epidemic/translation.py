@@ -22,6 +22,10 @@ def translate(spec: Spec, model: Model, options: Options, inputs: Mapping[str, F
     limits, schedule = spec.limits, spec.schedule
     always = tuple(model.limit(text, f"limits.always[{i}]") for i, text in enumerate(limits.always))
     at_end = tuple(model.limit(text, f"limits.at_end[{i}]") for i, text in enumerate(limits.at_end))
+    if schedule and isinstance(schedule.step_days, StepRange) and not schedule.step_days.min:
+        for level in (each for each in options.levels if each.next is not None):
+            fault = f'a step of no length would get round the next of "{level.name}".'
+            raise InputError(f"{fault} Give a min above 0.", "schedule.step_days.min")
     objective = _objective(spec.objective.minimize, model)
     # Rounding upward keeps a compartment that holds everybody inside its bound.
     sizes = [math.nextafter(size, math.inf) if model.closed else math.inf for size in model.population.sizes]

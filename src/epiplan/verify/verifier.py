@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import Literal
 
 from flint import arb
@@ -10,7 +11,7 @@ from epiplan.hybrid.conditions import Comparison, Condition, Constraint, Junctio
 from epiplan.hybrid.expression import ZERO, number, substitute, symbol
 from epiplan.hybrid.outcome import Extreme, Verification, Violation
 from epiplan.hybrid.plan import Plan
-from epiplan.hybrid.problem import TIME, Problem, Variable
+from epiplan.hybrid.problem import DURATION, TIME, Problem, Variable, at_start
 from epiplan.hybrid.program import Program, evaluate
 from epiplan.verify.balls import BALLS, Ball, above, ball, below, precision
 from epiplan.verify.closed_form import solved
@@ -31,6 +32,7 @@ def verify(problem: Problem, plan: Plan, interrupt: Callable[[], None] = lambda:
     `interrupt` is called often, and may raise to abandon the work.
     """
     broken = list(schedule_violations(problem, plan))
+    problem = replace(problem, instantaneous=(*problem.instantaneous, *_before_jumps(problem)))
     if closed := solved(problem, plan):
         with precision(EFFORTS[1].bits, EFFORTS[0].order):
             audit = _Audit(*closed, enclose(*closed, EFFORTS[0], interrupt), False)
@@ -59,6 +61,15 @@ def verify(problem: Problem, plan: Plan, interrupt: Callable[[], None] = lambda:
         except NoEnclosure as failure:
             broken.append(Violation("the equations have a solution", failure.time, math.inf, failure.time))
             return Verification("violated", problem.tolerance, math.nan, math.nan, tuple(broken), (), reason)
+
+
+def _before_jumps(problem: Problem) -> list[Constraint]:
+    """A formula may move a state at once, so temporal constraints hold for its value before each step too."""
+    jumping = {
+        name for name, x in problem.transitions.items() if substitute(x, {DURATION: ZERO}) is not symbol(name)
+    }
+    opening = {at_start(each.name): symbol(each.name) for each in problem.states} | {DURATION: ZERO}
+    return [each.substitute(opening) for each in problem.temporal if not jumping.isdisjoint(each.names)]
 
 
 class _Audit:
@@ -175,9 +186,8 @@ class _Audit:
             near = [
                 p for p in self.pieces if not (lower <= below(p.ranges[i]) and above(p.ranges[i]) <= upper)
             ]
-            size = max(
-                self.problem.tolerance_floor, *(abs(end) for end in state.bounds if math.isfinite(end))
-            )
+            # With no floor, a bound of zero would have no tolerance, so it borrows the other bound's.
+            size = self.problem.tolerance_floor or max(abs(end) for end in state.bounds if math.isfinite(end))
             if near:
                 self._throughout(constraint, near, size, report=False)
         elif parts:

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from fractions import Fraction
 
-from epiplan.engines.boxes import floats, step_box
+from epiplan.engines.boxes import floats, path_box
 from epiplan.engines.modes import Mode
 from epiplan.engines.polynomials import expand
 from epiplan.engines.scip.encoder import ABS, SOFTPLUS
@@ -65,7 +65,7 @@ def literal(problem: Problem, form: Bailey, modes: Sequence[Mode]) -> Formulatio
 def logarithmic(problem: Problem, form: Bailey, modes: Sequence[Mode], valid: bool) -> Formulation | None:
     """The problem in u and w, with `valid` inequalities or not. The last of `modes` is the resting one."""
     opening = _opening(problem, form)
-    span = max(floats(step_box(problem))[TIME][1], float(problem.hold_until))
+    span = floats(path_box(problem))[TIME][1]
     table = [mode | _numbers(b, c, span) for mode, (b, c) in zip(modes, form.rates, strict=True)]
     if opening is None or any(abs(each[_RATIO]) > _MAX_RATIO for each in table):
         return None

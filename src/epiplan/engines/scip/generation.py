@@ -22,6 +22,7 @@ UNBOUNDED = "the reward seems to have no upper limit. Bound the actions and the 
 
 _ACCURACIES = (1e-6, 1e-8)
 _VAST = 1e9
+_SLIGHT = 1e-5
 _PATIENCE_SECONDS = 1.0
 _RESERVE_SECONDS = 0.05
 
@@ -103,15 +104,21 @@ class Generator:
             nonlocal due
             run.check()
             if news is not None:
-                self._hear(case, request.strategy, news.bound)
+                self._hear(case, request.strategy, self._credible(program, news.bound))
                 pending[:] = [news.values] if news.values else pending
             if pending and run.seconds > due:
                 self._offer(program, program.plan(pending.pop()))
                 due = run.seconds + _PATIENCE_SECONDS
 
         answer: Answer = self.child.call(optimise, model.flat, request, watch=watch)
+        answer = replace(answer, bound=self._credible(program, answer.bound))
         self._hear(case, request.strategy, answer.bound)
         return answer
+
+    def _credible(self, program: Transcription, bound: float) -> float:
+        """SCIP's tolerances are absolute near zero. Where the problem's are not, a bound there is noise."""
+        slight = _SLIGHT * max([1.0, *(abs(x) for key, x in program.model.flat.loss.items() if key)])
+        return bound - slight if abs(bound) < slight and not self.run.problem.tolerance_floor else bound
 
     def _with_judged(self, case: Case, bound: float) -> float:
         """The plans already judged are not in the program, and none of them beats the best."""
