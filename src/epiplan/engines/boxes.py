@@ -8,7 +8,7 @@ from fractions import Fraction
 from epiplan.engines.modes import Mode, modes
 from epiplan.engines.polynomials import expand
 from epiplan.hybrid.conditions import Comparison, Constraint, conjuncts, inequalities
-from epiplan.hybrid.expression import exact, symbol
+from epiplan.hybrid.expression import exact
 from epiplan.hybrid.problem import DURATION, TIME, Grid, Problem, Variable, at_start
 from epiplan.hybrid.program import to_float
 from epiplan.hybrid.ranges import Range
@@ -80,8 +80,9 @@ def step_box(problem: Problem) -> Box:
         end = _latest_end(problem)
         longest = end if timing.longest is None else min(timing.longest, end)
         box |= {DURATION: (timing.shortest, longest), TIME: (Fraction(0), end)}
-    opening = {at_start(each.name): symbol(each.name) for each in problem.states} | {DURATION: 0}
-    return narrowed(box, (*problem.instantaneous, *(each.substitute(opening) for each in problem.temporal)))
+    return narrowed(
+        box, (*problem.instantaneous, *(each.substitute(problem.opening) for each in problem.temporal))
+    )
 
 
 def path_box(problem: Problem) -> Box:

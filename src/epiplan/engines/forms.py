@@ -76,7 +76,6 @@ def polynomial_solution(problem: Problem) -> dict[str, Expr] | None:
     field = slopes(problem) | {TIME: ONE, DURATION: ONE}
     if not _is_chain(field):
         return None
-    opening = {at_start(each.name): symbol(each.name) for each in problem.states} | {DURATION: ZERO}
     solution = {}
     for name in problem.odes:
         derivatives = [symbol(name)]
@@ -86,7 +85,7 @@ def polynomial_solution(problem: Problem) -> dict[str, Expr] | None:
             (gradient,) = gradients(derivatives[-1:], field)
             derivatives.append(collapse(expand([total(gradient[x] * field[x] for x in gradient)])[0]))
         solution[name] = total(
-            substitute(each, opening) * Fraction(1, math.factorial(k)) * symbol(DURATION) ** k
+            substitute(each, problem.opening) * Fraction(1, math.factorial(k)) * symbol(DURATION) ** k
             for k, each in enumerate(derivatives)
         )
     return solution

@@ -10,7 +10,7 @@ from fractions import Fraction
 from typing import Literal
 
 from epiplan.hybrid.conditions import Constraint
-from epiplan.hybrid.expression import ZERO, Expr, Operand, substitute, substitute_all
+from epiplan.hybrid.expression import ZERO, Expr, Operand, substitute, substitute_all, symbol
 from epiplan.hybrid.plan import Step
 
 # No user's name can hold "@", so these never clash with one.
@@ -144,6 +144,11 @@ class Problem:
     """Opening steps that are already history: they count towards rules, but break nothing themselves."""
     tolerance: float = 1e-6
     tolerance_floor: float = 1.0
+
+    @property
+    def opening(self) -> dict[str, Expr]:
+        """What to substitute into a formula about a moment of a step, to have it as the step begins."""
+        return {at_start(each.name): symbol(each.name) for each in self.states} | {DURATION: ZERO}
 
     @property
     def choices(self) -> tuple[Variable, ...]:

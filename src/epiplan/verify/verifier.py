@@ -11,7 +11,7 @@ from epiplan.hybrid.conditions import Comparison, Condition, Constraint, Junctio
 from epiplan.hybrid.expression import ZERO, number, substitute, symbol
 from epiplan.hybrid.outcome import Extreme, Verification, Violation
 from epiplan.hybrid.plan import Plan
-from epiplan.hybrid.problem import DURATION, TIME, Problem, Variable, at_start
+from epiplan.hybrid.problem import DURATION, TIME, Problem, Variable
 from epiplan.hybrid.program import Program, evaluate
 from epiplan.verify.balls import BALLS, Ball, above, ball, below, precision
 from epiplan.verify.closed_form import solved
@@ -68,8 +68,9 @@ def _before_jumps(problem: Problem) -> list[Constraint]:
     jumping = {
         name for name, x in problem.transitions.items() if substitute(x, {DURATION: ZERO}) is not symbol(name)
     }
-    opening = {at_start(each.name): symbol(each.name) for each in problem.states} | {DURATION: ZERO}
-    return [each.substitute(opening) for each in problem.temporal if not jumping.isdisjoint(each.names)]
+    return [
+        each.substitute(problem.opening) for each in problem.temporal if not jumping.isdisjoint(each.names)
+    ]
 
 
 class _Audit:

@@ -11,7 +11,6 @@ from epiplan.engines.local.itinerary import chart, tightest, watched
 from epiplan.engines.local.layout import FAR, Layout
 from epiplan.engines.local.paths import Indices, Path, Simulator
 from epiplan.hybrid.conditions import Condition, Constraint, conjuncts, inequalities
-from epiplan.hybrid.expression import symbol
 from epiplan.hybrid.problem import DURATION, Problem, at_start
 from epiplan.hybrid.program import FLOATS, Array, Program, evaluate, rows
 
@@ -30,9 +29,8 @@ class Setting:
         ends = [
             limit for each in problem.states if each.name not in problem.odes for limit in limits_of(each)
         ]
-        opening = {at_start(each.name): symbol(each.name) for each in problem.states} | {DURATION: 0}
         # A second copy of a temporal `or` could be given an alternative at odds with the itinerary's.
-        implied = set(_parts([each.substitute(opening) for each in problem.temporal]))
+        implied = set(_parts([each.substitute(problem.opening) for each in problem.temporal]))
         own = [part for part in _parts([*problem.instantaneous, *ends]) if part not in implied]
         self.at_starts = Clauses(own, self._states)
         self.at_end = Clauses(_parts([*problem.goals, *ends]), self._states)

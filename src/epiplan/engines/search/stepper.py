@@ -13,10 +13,8 @@ from epiplan.engines.search.system import System
 from epiplan.hybrid.program import Array
 
 _CHUNK_WORK = 2_000_000  # Instructions times lanes times steps. No result depends on the number of threads.
-_SLIGHT_WORK, _FINE = (
-    20_000,
-    1e-8,
-)  # Instructions times lanes for which a fine accuracy costs next to nothing.
+_SLIGHT_WORK = 20_000  # Instructions times lanes for which a fine accuracy costs next to nothing.
+_FINE = 1e-8
 LOOKS = 8  # The fewest steps per layer where rates depend on time.
 
 
