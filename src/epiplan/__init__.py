@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from epiplan.api import check, load, plan
     from epiplan.domains import Domain
-    from epiplan.epidemic.periods import Period
+    from epiplan.epidemic.calendar import Period
     from epiplan.epidemic.scenario import Scenario
     from epiplan.fit_result import Fit, fit
     from epiplan.general import Solution, solve
@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 _HOMES = {
     "api": ("check", "load", "plan"),
     "domains": ("Domain",),
-    "epidemic.periods": ("Period",),
+    "epidemic.calendar": ("Period",),
     "epidemic.scenario": ("Scenario",),
     "fit_result": ("Fit", "fit"),
     "general": ("Solution", "solve"),

@@ -10,7 +10,8 @@ from typing import Any, Protocol
 from epiplan.engines.run import Settings, usable_cores
 from epiplan.epidemic import scenario as scenarios
 from epiplan.epidemic.answer import checked, minimised, planned
-from epiplan.epidemic.periods import Period, keeping
+from epiplan.epidemic.calendar import Period
+from epiplan.epidemic.periods import keeping
 from epiplan.epidemic.plan_files import listed_periods, read_json, read_periods
 from epiplan.epidemic.scenario import Scenario
 from epiplan.epidemic.schema import moment

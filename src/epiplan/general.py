@@ -16,6 +16,7 @@ from epiplan.engines.local.paths import Simulator
 from epiplan.engines.run import Settings
 from epiplan.hybrid.errors import InputError
 from epiplan.hybrid.outcome import Outcome, Progress, Status, Verification
+from epiplan.hybrid.plan import n_steps
 from epiplan.hybrid.problem import TIME, FreeSteps, Problem
 from epiplan.hybrid.program import Array, rows
 
@@ -175,18 +176,14 @@ def _aligned(table: list[list[str]]) -> list[str]:
     return ["  ".join(cell.rjust(width) for cell, width in zip(row, widths, strict=True)) for row in table]
 
 
-def _steps(count: int) -> str:
-    return f"{count} step{'s' * (count > 1)}"
-
-
 def _summary(outcome: Outcome, problem: Problem) -> list[str]:
     plan, verification = outcome.plan, outcome.verification
     if plan is None or verification is None:
         count = problem.timing.count if isinstance(problem.timing, FreeSteps) else None
-        scope = f"no plan has {_steps(count)}" if count else "no plan exists, of any number of steps"
+        scope = f"no plan has {n_steps(count)}" if count else "no plan exists, of any number of steps"
         lines = [f"Infeasible: {scope}." if outcome.status == "infeasible" else "No plan was found."]
     else:
-        steps = _steps(len(plan.steps))
+        steps = n_steps(len(plan.steps))
         bound = "no bound" if outcome.bound is None else f"bound {outcome.bound:.6g}, gap {outcome.gap:.2%}"
         lines = [f"{outcome.status.capitalize()}: reward {outcome.objective:.6g} in {steps}; {bound}."]
         if outcome.bound is not None:

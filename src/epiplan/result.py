@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from epiplan.epidemic.answer import Answer
+from epiplan.epidemic.calendar import Period
 from epiplan.epidemic.explanation import explain
-from epiplan.epidemic.periods import Period
 from epiplan.hybrid.files import check_report_name, picture_format, write_beside
 from epiplan.hybrid.outcome import Status, Verification
 from epiplan.report.document import as_document, dumps

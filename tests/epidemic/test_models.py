@@ -165,27 +165,20 @@ def test_a_matrix_that_is_not_reciprocal_is_noticed_and_can_be_mended():
     assert removed(unchecked(grouped(symmetrise=True))) == final_sizes(np.array([[9, 4.5], [1.125, 3]]))
 
 
+def sizes_by_age(folder, rows):
+    (folder / "ages.csv").write_text(f"age,people\n{rows}")
+    return {"file": str(folder / "ages.csv"), "column": "people", "age_column": "age", "from_ages": [0, 20]}
+
+
 def test_groups_come_from_tables_in_any_order(tmp_path):
     (tmp_path / "m.csv").write_text(",old,young\nold,3,2\nyoung,1,9\n")
-    (tmp_path / "ages.csv").write_text("age,people\n0-9,500000\n10-19,1500000\n20+,8000000\n")
-    sizes = {
-        "file": str(tmp_path / "ages.csv"),
-        "column": "people",
-        "age_column": "age",
-        "from_ages": [0, 20],
-    }
+    sizes = sizes_by_age(tmp_path, "0-9,500000\n10-19,1500000\n20+,8000000\n")
     scenario = grouped(sizes=sizes, contacts={"all": str(tmp_path / "m.csv")})
     assert removed(unchecked(scenario)) == final_sizes(MATRIX)
 
 
 def test_a_matrix_in_finer_bands_is_merged_by_their_people(tmp_path):
-    (tmp_path / "ages.csv").write_text("age,people\n0-4,1e5\n5-9,4e5\n10-19,1.5e6\n20+,8e6\n")
-    sizes = {
-        "file": str(tmp_path / "ages.csv"),
-        "column": "people",
-        "age_column": "age",
-        "from_ages": [0, 20],
-    }
+    sizes = sizes_by_age(tmp_path, "0-4,1e5\n5-9,4e5\n10-19,1.5e6\n20+,8e6\n")
     # A quarter of the young are under 10: 12/4 + 8 * 3/4 = 9 among them, and 4/4 + 0 = 1 with the old.
     fine = {"all": [[10, 2, 4], [3, 5, 0], [0.5, 1.5, 3]]}
     scenario = grouped(sizes=sizes, contacts=fine, contact_ages=[0, 10, 20])

@@ -8,7 +8,8 @@ from functools import cached_property
 from epiplan.engines.choice import solve
 from epiplan.engines.ensemble import Ensemble, solve_ensemble
 from epiplan.engines.run import Settings
-from epiplan.epidemic.periods import Period, periods_of, plan_of
+from epiplan.epidemic.calendar import Period
+from epiplan.epidemic.periods import periods_of, plan_of
 from epiplan.epidemic.scenario import Scenario
 from epiplan.hybrid.outcome import Outcome
 from epiplan.hybrid.problem import Problem

@@ -1,4 +1,4 @@
-"""Days since day 0, and the dates that they fall on."""
+"""Days since day 0, the dates that they fall on, and periods of them."""
 
 import math
 from dataclasses import dataclass
@@ -42,3 +42,15 @@ class Calendar:
 
 
 _MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
+
+
+@dataclass(frozen=True)
+class Period:
+    """A level and measures in force from `start_day` up to, but not including, `end_day`."""
+
+    start_day: float
+    end_day: float
+    level: str
+    measures: tuple[str, ...] = ()
+    start_date: date | None = None
+    end_date: date | None = None

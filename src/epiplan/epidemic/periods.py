@@ -2,11 +2,11 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from datetime import date
+from dataclasses import replace
 from fractions import Fraction
 from itertools import pairwise
 
+from epiplan.epidemic.calendar import Period
 from epiplan.epidemic.scenario import Scenario
 from epiplan.hybrid.errors import InputError, located, suggestion
 from epiplan.hybrid.expression import exact
@@ -15,18 +15,6 @@ from epiplan.hybrid.problem import FreeSteps, Grid, Problem
 
 _HAIR = Fraction(1, 10**9)
 MAX_PERIODS = 20_000
-
-
-@dataclass(frozen=True)
-class Period:
-    """A level and measures in force from `start_day` up to, but not including, `end_day`."""
-
-    start_day: float
-    end_day: float
-    level: str
-    measures: tuple[str, ...] = ()
-    start_date: date | None = None
-    end_date: date | None = None
 
 
 def periods_of(scenario: Scenario, plan: Plan) -> tuple[Period, ...]:

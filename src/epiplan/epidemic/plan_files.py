@@ -7,7 +7,8 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from epiplan.epidemic.periods import MAX_PERIODS, Period
+from epiplan.epidemic.calendar import Period
+from epiplan.epidemic.periods import MAX_PERIODS
 from epiplan.epidemic.scenario import Scenario
 from epiplan.epidemic.schema import moment, shown
 from epiplan.hybrid.errors import InputError, located

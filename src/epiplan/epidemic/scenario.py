@@ -7,7 +7,7 @@ from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
-from epiplan.epidemic.calendar import Calendar
+from epiplan.epidemic.calendar import Calendar, Period
 from epiplan.epidemic.drains import check_flows
 from epiplan.epidemic.draws import Draws, draws_of
 from epiplan.epidemic.folder import Folder
@@ -40,8 +40,8 @@ class Fitted:
     """Each best value, and the ends of its interval."""
     sizes: Sequence[float]
     """The people in each group. Empty if unknown."""
-    history: Sequence[tuple[float, float, str, tuple[str, ...]]]
-    """The fields of the periods that the fit was told were in force."""
+    history: Sequence[Period]
+    """What the fit was told was in force."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -6,8 +6,9 @@ from datetime import date
 
 import numpy as np
 
+from epiplan.epidemic.calendar import Period
 from epiplan.epidemic.curves import BAND
-from epiplan.epidemic.periods import Period, periods_of
+from epiplan.epidemic.periods import periods_of
 from epiplan.epidemic.scenario import Scenario
 from epiplan.epidemic.schema import MAX_DAYS, Fit
 from epiplan.fitting.diagnosis import doubts, strays

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from epiplan.epidemic.calendar import Period
 from epiplan.epidemic.inputs import initially
 from epiplan.epidemic.model import slopes
 from epiplan.epidemic.options import action
-from epiplan.epidemic.periods import Period
 from epiplan.epidemic.scenario import Scenario
 from epiplan.hybrid.problem import TIME
 from epiplan.hybrid.program import evaluate
@@ -65,7 +65,7 @@ def history_doubt(scenario: Scenario, periods: Sequence[Period] | None) -> str |
     """A warning if the kept `periods` are not what the scenario's fit took to have been in force."""
     if scenario.fitted is None:
         return None
-    assumed, until = [Period(*each) for each in scenario.fitted.history], float(scenario.fitted.until)
+    assumed, until = scenario.fitted.history, float(scenario.fitted.until)
     if periods is None:
         forgotten = "The fit was told what was in force, but this plan decides those days anew. Add --keep."
         return forgotten if assumed else None

@@ -7,8 +7,9 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import ConfigDict, Field, ValidationError
 
+from epiplan.epidemic.calendar import Period
 from epiplan.epidemic.draws import Draws
-from epiplan.epidemic.periods import MAX_PERIODS, Period
+from epiplan.epidemic.periods import MAX_PERIODS
 from epiplan.epidemic.scenario import Fitted, Scenario
 from epiplan.epidemic.schema import MAX_DAYS, MAX_DRAWS, Amount, Date, Observation, Section
 from epiplan.fitting.observations import measured
@@ -86,6 +87,7 @@ def starting_from(scenario: Scenario, content: Any) -> Scenario:
                 np.array(each.model_units, dtype=float),
             )
     premises = saved.premises
+    history = premises.in_force if premises else []
     fit = Fitted(
         saved.best,
         Draws(tuple(saved.draws), tuple(saved.fresh)),
@@ -93,7 +95,7 @@ def starting_from(scenario: Scenario, content: Any) -> Scenario:
         seen,
         {name: (each.value, each.low, each.high) for name, each in saved.estimates.items()},
         premises.sizes if premises else (),
-        [(p.start_day, p.end_day, p.level, tuple(p.measures)) for p in premises.in_force] if premises else (),
+        [Period(p.start_day, p.end_day, p.level, tuple(p.measures)) for p in history],
     )
     fitted = scenario.with_fit(fit)
     if moved := _moved(scenario, saved, fit):
@@ -113,5 +115,5 @@ def _moved(scenario: Scenario, saved: _Saved, fit: Fitted) -> str:
     first, last = int(scenario.calendar.day(saved.premises.first_date)), int(fit.until) - 1
     if not 0 <= last - first <= MAX_DAYS:
         raise InputError(_DAMAGED, "premises.first_date")
-    now = mean_slopes(scenario, saved.best, [Period(*each) for each in fit.history], first, last)
+    now = mean_slopes(scenario, saved.best, fit.history, first, last)
     return "The flows during the fitted days" if differences(saved.premises.slopes, now) else ""

@@ -29,3 +29,7 @@ class Plan:
     @property
     def end(self) -> Fraction:
         return self.times[-1]
+
+
+def n_steps(count: int) -> str:
+    return f"{count} step{'s' * (count != 1)}"

@@ -6,7 +6,7 @@ from dataclasses import asdict
 from typing import Any
 
 from epiplan.epidemic.answer import Answer
-from epiplan.epidemic.periods import Period
+from epiplan.epidemic.calendar import Period
 from epiplan.hybrid.outcome import Verification
 from epiplan.report.wording import Wording
 

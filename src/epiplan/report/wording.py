@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 from epiplan.engines.triggers import Trigger
 from epiplan.epidemic.answer import Answer
+from epiplan.epidemic.calendar import Period
 from epiplan.epidemic.curves import quantity_name
 from epiplan.epidemic.explanation import Explanation
 from epiplan.epidemic.outlook import Fate
-from epiplan.epidemic.periods import Period
 from epiplan.epidemic.probes import BUDGET, Obstacle
 from epiplan.epidemic.translation import objective_formula
 from epiplan.hybrid.outcome import Extreme, Violation

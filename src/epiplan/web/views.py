@@ -7,9 +7,9 @@ from itertools import pairwise
 from threading import Lock
 
 from epiplan.epidemic.answer import Answer
+from epiplan.epidemic.calendar import Period
 from epiplan.epidemic.explanation import Explanation, explain
 from epiplan.epidemic.panels import Panel, panels
-from epiplan.epidemic.periods import Period
 from epiplan.hybrid.problem import Grid
 from epiplan.report.charts import option_colours
 from epiplan.report.document import Json, as_document, summary

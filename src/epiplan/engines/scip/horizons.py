@@ -17,7 +17,7 @@ from epiplan.engines.scip.preparation import formulate
 from epiplan.engines.scip.refutations import last_step, opening_steps
 from epiplan.engines.scip.solver import HUGE
 from epiplan.engines.scip.transcription import Case, Transcription
-from epiplan.hybrid.plan import Plan
+from epiplan.hybrid.plan import Plan, n_steps
 from epiplan.hybrid.problem import FreeSteps, Grid
 
 _FIRST_TURN_SECONDS = 4.0
@@ -64,7 +64,7 @@ class Horizons:
                 raise Stop(f"{reason}{self._findings(count)}") from None
             if run.plan is not None:
                 if self.undecided:
-                    raise Stop(f"a plan of {_steps(self.undecided[0])} was neither found nor ruled out")
+                    raise Stop(f"a plan of {n_steps(self.undecided[0])} was neither found nor ruled out")
                 return
             if not empty:
                 self.undecided.append(count)
@@ -74,14 +74,16 @@ class Horizons:
         if not self.counts[1:] and self.undecided:
             raise GaveUp("the plans that it found were all just outside their limits")
         raise Stop(
-            f"the horizon limit of {_steps(self.counts[-1])} was reached{self._findings(self.counts.stop)}"
+            f"the horizon limit of {n_steps(self.counts[-1])} was reached{self._findings(self.counts.stop)}"
         )
 
     def _findings(self, count: int) -> str:
         first, last = self.counts[0], min([count, *self.undecided]) - 1
         if last < first:
             return ""
-        return f"; no plan has {_steps(first)}" if first == last else f"; no plan has {first} to {last} steps"
+        return (
+            f"; no plan has {n_steps(first)}" if first == last else f"; no plan has {first} to {last} steps"
+        )
 
     def _hopeless(self, count: int) -> bool:
         """Whether no horizon at all has a plan, given that none up to `count` has."""
@@ -165,7 +167,3 @@ class Horizons:
         if self.undecided or (run.plan is None and (self.counts[1:] or floor == math.inf)):
             return
         run.raise_floor(max(floor, run.cutoff) if floor >= self.generator.target else floor)
-
-
-def _steps(count: int) -> str:
-    return f"{count} step{'s' * (count != 1)}"
