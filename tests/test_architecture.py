@@ -2,6 +2,7 @@ import ast
 import inspect
 import subprocess
 import sys
+from collections import Counter
 from graphlib import TopologicalSorter
 from pathlib import Path
 
@@ -9,11 +10,25 @@ import epiplan
 
 ROOT = Path(epiplan.__file__).parent
 LAYERS = [
-    *("hybrid", "data", "examples", "verify", "engines", "domains", "epidemic", "fitting", "report"),
-    *("general", "result", "api", "fit_result", "sweeps", "web", "", "cli", "__main__"),
+    *("system", "formulas", "data", "examples", "hybrid", "verify", "domains", "scenario", "engines"),
+    *("policies", "answers", "fitting", "report", "api", "sweeps", "web", "", "cli", "__main__"),
 ]
 """Each may import those before it. The empty name is the front door."""
-APART = {"verify": {"data"}, "engines": {"data"}, "domains": {"data", "verify", "engines"}}
+APART = {
+    "data": {"formulas"},
+    "hybrid": {"data"},
+    "verify": {"data"},
+    "domains": {"data", "verify"},
+    "scenario": {"verify", "domains"},
+    "engines": {"data", "domains", "scenario"},
+}
+INNER_LAYERS = {
+    "data": ["values", "formats", "tables", "dated"],
+    "scenario": ["file", "model"],
+    "engines": ["discrete", "continuous", "lattice", "search", "local", "scip"],
+    "engines.scip": ["closed_forms", "program"],
+}
+MOST_MODULES = 13
 
 
 def imports():
@@ -49,6 +64,29 @@ def test_imports_run_one_way():
             assert LAYERS.index(layer(other)) <= LAYERS.index(layer(module)), f"{module} imports {other}"
             assert layer(other) not in APART.get(layer(module), ()), f"{module} imports {other}"
     assert len(list(TopologicalSorter(graph).static_order())) == len(graph)
+
+
+def test_imports_run_one_way_inside_a_layer():
+    for module, used in imports().items():
+        for parent, order in INNER_LAYERS.items():
+            ranks = {f"epiplan.{parent}.{name}.": i for i, name in enumerate(order)}
+            own = [i for prefix, i in ranks.items() if f"{module}.".startswith(prefix)]
+            for other in used if own else ():
+                assert all(i <= own[0] for prefix, i in ranks.items() if f"{other}.".startswith(prefix)), (
+                    f"{module} imports {other}"
+                )
+
+
+def test_each_folder_says_its_job_and_stays_small():
+    for folder in {path.parent for path in ROOT.rglob("*.py")}:
+        assert ast.get_docstring(ast.parse((folder / "__init__.py").read_text(encoding="utf-8"))), folder
+        assert len(list(folder.glob("[!_]*.py"))) <= MOST_MODULES, folder
+
+
+def test_no_two_classes_share_a_name():
+    trees = (ast.parse(path.read_text(encoding="utf-8")) for path in ROOT.rglob("*.py"))
+    names = Counter(node.name for tree in trees for node in tree.body if isinstance(node, ast.ClassDef))
+    assert [name for name, count in names.items() if count > 1 and not name.startswith("_")] == []
 
 
 def test_help_loads_no_mathematics():

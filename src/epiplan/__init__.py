@@ -7,28 +7,28 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from epiplan.api import check, load, plan
+    from epiplan.api.fits import Fit, fit
+    from epiplan.api.general import Solution, solve
+    from epiplan.api.result import Result
+    from epiplan.api.scenarios import check, load, plan
     from epiplan.domains import Domain
-    from epiplan.epidemic.calendar import Period
-    from epiplan.epidemic.scenario import Scenario
-    from epiplan.fit_result import Fit, fit
-    from epiplan.general import Solution, solve
-    from epiplan.hybrid.errors import InputError, SolverError
     from epiplan.hybrid.outcome import Progress, Verification
-    from epiplan.result import Result
+    from epiplan.scenario.file.calendar import Period
+    from epiplan.scenario.scenario import Scenario
     from epiplan.sweeps import sweep, tradeoff
+    from epiplan.system.errors import InputError, SolverError
 
 _HOMES = {
-    "api": ("check", "load", "plan"),
+    "api.fits": ("Fit", "fit"),
+    "api.general": ("Solution", "solve"),
+    "api.result": ("Result",),
+    "api.scenarios": ("check", "load", "plan"),
     "domains": ("Domain",),
-    "epidemic.calendar": ("Period",),
-    "epidemic.scenario": ("Scenario",),
-    "fit_result": ("Fit", "fit"),
-    "general": ("Solution", "solve"),
-    "hybrid.errors": ("InputError", "SolverError"),
     "hybrid.outcome": ("Progress", "Verification"),
-    "result": ("Result",),
+    "scenario.file.calendar": ("Period",),
+    "scenario.scenario": ("Scenario",),
     "sweeps": ("sweep", "tradeoff"),
+    "system.errors": ("InputError", "SolverError"),
 }
 
 __all__ = [

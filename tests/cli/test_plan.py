@@ -10,7 +10,7 @@ import pytest
 
 import epiplan
 from epiplan.examples import titles
-from epiplan.hybrid.files import write_atomically
+from epiplan.system.files import write_atomically
 
 
 def edit(name, old, new):

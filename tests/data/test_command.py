@@ -7,7 +7,7 @@ from typer.testing import CliRunner
 
 from epiplan.cli.data import data
 from epiplan.data import read_matrix, read_table
-from epiplan.hybrid.errors import InputError
+from epiplan.system.errors import InputError
 
 PUBLISHED = Path(__file__).parents[3] / "shared" / "data"
 published = pytest.mark.skipif(not PUBLISHED.is_dir(), reason="the published files are not in ../shared/data")

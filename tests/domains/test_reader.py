@@ -6,8 +6,8 @@ from support.domain_texts import PANDEMIC, rover, saved
 
 from epiplan import Domain, InputError
 from epiplan.domains import problem_of
+from epiplan.formulas.program import evaluate
 from epiplan.hybrid.problem import DURATION, at_start
-from epiplan.hybrid.program import evaluate
 
 
 def read(folder, text, horizon=2, **options):

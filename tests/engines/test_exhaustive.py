@@ -7,11 +7,11 @@ import pytest
 from support.random_scenarios import random_case
 
 import epiplan
-from epiplan.api import periods_from
+from epiplan.api.scenarios import periods_from
 from epiplan.engines.run import Run, Settings
 from epiplan.engines.search.diagram import Aim, Pass
 from epiplan.engines.search.engine import Search
-from epiplan.epidemic.periods import keeping
+from epiplan.scenario.periods import keeping
 
 SAMPLING = 2e-4
 """The exhaustive search samples eight times a day, so it can miss about this share of a peak."""

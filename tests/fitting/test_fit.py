@@ -8,9 +8,9 @@ from scipy.stats import nbinom
 from support.scenarios import flows, periods, template
 
 import epiplan
-from epiplan.epidemic.reading import changed
 from epiplan.examples import companions
 from epiplan.fitting.likelihood import deviations, log_likelihood
+from epiplan.scenario.file.reading import changed
 
 FIRST = date(2027, 1, 4)
 

@@ -3,9 +3,9 @@
 import math
 from fractions import Fraction
 
-from epiplan.hybrid.conditions import Constraint
-from epiplan.hybrid.expression import number, symbol
-from epiplan.hybrid.parser import parse_condition, parse_expression
+from epiplan.formulas.conditions import Constraint
+from epiplan.formulas.expression import number, symbol
+from epiplan.formulas.parser import parse_condition, parse_expression
 from epiplan.hybrid.plan import Plan, Step
 from epiplan.hybrid.problem import TIME, Grid, Problem, Variable
 

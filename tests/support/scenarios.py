@@ -2,8 +2,8 @@
 
 import tomllib
 
-from epiplan.epidemic.reading import changed
 from epiplan.examples import example
+from epiplan.scenario.file.reading import changed
 
 
 def flows(*rows):

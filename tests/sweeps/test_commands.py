@@ -10,7 +10,7 @@ from typer.testing import CliRunner
 from epiplan import InputError, SolverError
 from epiplan.cli.sweep import sweep
 from epiplan.cli.tradeoff import tradeoff
-from epiplan.sweeps.console import Delivery
+from epiplan.sweeps.console import SweepOutputs
 from epiplan.sweeps.journal import Journal
 from epiplan.sweeps.pictures import picture
 from epiplan.sweeps.tables import as_columns, table_text
@@ -95,7 +95,7 @@ def test_a_long_table_is_cut_and_says_so():
 def test_an_interruption_says_how_to_go_on(tmp_path):
     with (
         pytest.raises(SolverError, match="same command"),
-        Delivery(tmp_path / "t.csv", None, False).progress(),
+        SweepOutputs(tmp_path / "t.csv", None, False).progress(),
     ):
         raise KeyboardInterrupt
 

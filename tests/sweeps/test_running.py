@@ -6,8 +6,8 @@ import pytest
 import epiplan
 from epiplan import InputError
 from epiplan.engines.run import Settings
-from epiplan.epidemic.draws import Draws
-from epiplan.epidemic.scenario import Fitted
+from epiplan.scenario.model.draws import Draws
+from epiplan.scenario.scenario import Fitted
 from epiplan.sweeps import running, sweep, tradeoff
 from epiplan.sweeps.jobs import Job, work
 from epiplan.sweeps.journal import Journal, fingerprint, release

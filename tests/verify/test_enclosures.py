@@ -13,10 +13,10 @@ from epiplan.verify import verify
 from epiplan.verify.balls import ball, precision
 from epiplan.verify.closed_form import solved
 from epiplan.verify.conservation import implied_uppers
-from epiplan.verify.flow import Effort
+from epiplan.verify.flow import Precision
 from epiplan.verify.growth import grown
 from epiplan.verify.trajectory import enclose
-from epiplan.verify.verifier import EFFORTS
+from epiplan.verify.verifier import PRECISIONS
 
 SYSTEMS = {
     "sir": ({"S": "-S * I / 2000", "I": "S * I / 2000 - I / 5"}, {"S": 990, "I": 10}, 30),
@@ -26,7 +26,7 @@ SYSTEMS = {
 }
 
 
-@pytest.mark.parametrize("effort", [EFFORTS[0], Effort(5, 1e-6, 64)], ids=["usual", "crude"])
+@pytest.mark.parametrize("effort", [PRECISIONS[0], Precision(5, 1e-6, 64)], ids=["usual", "crude"])
 @pytest.mark.parametrize("name", SYSTEMS)
 def test_the_tube_contains_the_solution(name, effort):
     odes, initial, end = SYSTEMS[name]
@@ -48,7 +48,7 @@ def test_the_tube_contains_the_solution(name, effort):
                 truth = exact(mpmath.mpf(time.numerator) / time.denominator)
                 for polynomial, radius, value in zip(piece.polynomials, piece.radius, truth, strict=True):
                     assert (polynomial(ball(elapsed)) + radius).contains(arb(mpmath.nstr(value, 20)))
-                    assert effort is not EFFORTS[0] or radius.rad() < 1e-6 * (1 + abs(float(value)))
+                    assert effort is not PRECISIONS[0] or radius.rad() < 1e-6 * (1 + abs(float(value)))
 
 
 def test_the_growth_bound_is_above_the_matrix_exponential_and_close_to_it():

@@ -1,7 +1,7 @@
 from fractions import Fraction
 
-from epiplan.hybrid.conditions import Comparison, Constraint, Junction
-from epiplan.hybrid.expression import ONE, apply, symbol
+from epiplan.formulas.conditions import Comparison, Constraint, Junction
+from epiplan.formulas.expression import ONE, apply, symbol
 from epiplan.hybrid.plan import Plan, Step
 from epiplan.hybrid.problem import FreeSteps, Problem, Variable
 from epiplan.verify import verify

@@ -5,9 +5,9 @@ from threading import Event, Thread
 
 import pytest
 
+from epiplan.answers.answer import Answer, planned
 from epiplan.engines.run import Run, Settings
-from epiplan.epidemic.answer import Answer, planned
-from epiplan.web import desk
+from epiplan.web import searches
 
 
 @contextmanager
@@ -44,5 +44,5 @@ def stall(monkeypatch, name="slow"):
             cancelled.set()
         return Answer(scenario, problem, run.outcome({}, "it was cancelled"), settings)
 
-    monkeypatch.setattr(desk, "planned", stalling)
+    monkeypatch.setattr(searches, "planned", stalling)
     return cancelled

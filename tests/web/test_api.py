@@ -8,7 +8,7 @@ from web.serving import served, stall
 import epiplan
 from epiplan import InputError, web
 from epiplan.examples import companions, example
-from epiplan.web import desk, shelf, views
+from epiplan.web import catalogue, searches, views
 
 httpx = pytest.importorskip("httpx")
 PAPER = example("paper-1")
@@ -119,10 +119,10 @@ def test_a_scenario_reads_tables_beside_it_but_none_outside(client):
 
 def test_a_fit_is_made_again_only_when_what_it_rests_on_changes(tmp_path, monkeypatch):
     (tmp_path / "school.csv").write_text(companions("school")["school.csv"])
-    text, here, made = example("school").replace("draws = 20", "draws = 2"), shelf.Shelf(tmp_path), []
+    text, here, made = example("school").replace("draws = 20", "draws = 2"), catalogue.Catalogue(tmp_path), []
     fit = epiplan.fit(here.scenario(text, None, None))
     fit.save(tmp_path / "fit.json")
-    monkeypatch.setattr(shelf, "fit", lambda _: fit)
+    monkeypatch.setattr(catalogue, "fit", lambda _: fit)
 
     def count(text, saved=None):
         assert here.fitted(here.scenario(text, None, None), saved, lambda: made.append(text)).fitted
@@ -164,9 +164,9 @@ def test_bad_bodies_are_refused(client):
 
 
 def test_old_results_are_forgotten(client, monkeypatch):
-    monkeypatch.setattr(desk, "KEPT_ANSWERS", 2)
-    here = desk.Desk(None)
-    first, second, third = (type("Shown", (), {"id": name}) for name in "abc")
+    monkeypatch.setattr(searches, "KEPT_ANSWERS", 2)
+    here = searches.Searches(None)
+    first, second, third = (type("AnswerView", (), {"id": name}) for name in "abc")
     here.keep(first), here.keep(second), here.recall("a"), here.keep(third)
     assert [here.recall(name) for name in "abc"] == [first, None, third]
     assert "Plan again" in client.get("/api/results/none/plan.json").json()["error"]["message"]
@@ -180,7 +180,7 @@ def test_too_many_steps_to_click_give_a_plain_calendar(client, monkeypatch):
 
 
 def test_a_fault_in_planning_reaches_the_page(client, monkeypatch):
-    monkeypatch.setattr(desk, "planned", lambda *_: 1 / 0)
+    monkeypatch.setattr(searches, "planned", lambda *_: 1 / 0)
     assert "planning failed" in plan(client, example="paper-1")["error"]["error"]["message"]
 
 

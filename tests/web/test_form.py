@@ -4,16 +4,16 @@ import pytest
 
 import epiplan
 from epiplan import InputError
-from epiplan.epidemic.reading import changed
 from epiplan.examples import example, titles
+from epiplan.scenario.file.reading import changed
+from epiplan.web.catalogue import Catalogue
 from epiplan.web.form import fields, rewritten
-from epiplan.web.shelf import Shelf
 
 
 @pytest.mark.parametrize("name", titles())
 def test_every_field_of_every_example_changes_one_line_and_nothing_else(name, tmp_path):
     text = example(name)
-    found = fields(Shelf(tmp_path).scenario(text, name, None))
+    found = fields(Catalogue(tmp_path).scenario(text, name, None))
     assert len(found) > 5
     for field in found:
         typed = f"{field.before}123{field.after}"

@@ -15,7 +15,7 @@ from epiplan.cli.serve import serve
 from epiplan.cli.solve import solve
 from epiplan.cli.sweep import sweep
 from epiplan.cli.tradeoff import tradeoff
-from epiplan.hybrid.errors import InputError, SolverError
+from epiplan.system.errors import InputError, SolverError
 
 app = typer.Typer(
     add_completion=False,

@@ -45,8 +45,8 @@ def data(
 ) -> None:
     """Show how a table is read: its columns or, with --column, one dated series."""
     from epiplan.data import ReadOptions, read_table
-    from epiplan.data.series import series_of
-    from epiplan.data.timeline import dated_headers
+    from epiplan.data.dated.series import series_of
+    from epiplan.data.dated.timeline import dated_headers
 
     filters = _filters(where or [])
     table = read_table(file, ReadOptions(encoding, separator, decimal, date_order, weeks, sheet, header_row))
@@ -60,7 +60,7 @@ def data(
 
 def _filters(pairs: list[str]) -> dict[str, str]:
     from epiplan.data.remarks import quote
-    from epiplan.hybrid.errors import InputError
+    from epiplan.system.errors import InputError
 
     filters: dict[str, str] = {}
     for pair in pairs:
@@ -97,9 +97,9 @@ def _is_count(value: float) -> bool:
 
 
 def _show_columns(table: "Table", across: list[str], filters: dict[str, str], as_json: bool) -> None:
-    from epiplan.data.overview import summarise
+    from epiplan.data.dated.overview import summarise
+    from epiplan.data.dated.selection import select_rows
     from epiplan.data.remarks import counted, printable, quote
-    from epiplan.data.selection import select_rows
 
     rows, dated = select_rows(table, filters), set(across)
     summaries = [summarise(table, name, rows) for name in table.columns if name not in dated]

@@ -25,8 +25,8 @@ def fit(
 ) -> None:
     """Estimate parameters and initial values from observed counts."""
     import epiplan
-    from epiplan.hybrid.files import check_outputs, picture_format
     from epiplan.report.document import dumps
+    from epiplan.system.files import check_outputs, picture_format
 
     loaded = epiplan.load(scenario)
     check_outputs(filter(None, (out, plot)), [*loaded.files, *filter(None, [keep])])

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from epiplan.hybrid.errors import InputError
+from epiplan.system.errors import InputError
 
 
 def init(
@@ -17,7 +17,7 @@ def init(
 ) -> None:
     """Write a commented starter scenario. It never replaces a file."""
     from epiplan.examples import companions, example, titles
-    from epiplan.hybrid.files import check_outputs, write_atomically
+    from epiplan.system.files import check_outputs, write_atomically
 
     if listing:
         print("\n".join(f"{name:<16}{title}" for name, title in titles().items()))

@@ -111,7 +111,7 @@ class _Outputs:
     report: Path | None
 
     def check(self, scenario: "Scenario", *inputs: Path | None) -> None:
-        from epiplan.hybrid.files import check_outputs, check_report_name, picture_format
+        from epiplan.system.files import check_outputs, check_report_name, picture_format
 
         check_outputs(filter(None, vars(self).values()), [*scenario.files, *filter(None, inputs)])
         if self.plot:

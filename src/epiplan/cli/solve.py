@@ -40,10 +40,10 @@ def solve(
     save_sols: Annotated[bool, _option("--save-sols", text="Save the plan as results_NAME.csv.")] = False,
 ) -> None:
     """Solve a general metric hybrid problem. Ctrl-C returns the best plan so far."""
-    from epiplan import general
+    from epiplan.api import general
     from epiplan.cli.progress import live_progress
     from epiplan.domains import Domain
-    from epiplan.hybrid.files import check_outputs, write_atomically
+    from epiplan.system.files import check_outputs, write_atomically
 
     source = _source(file, domain, instance, provide_sols)
     loaded = Domain.read(source, duration=dt_var, config={"epsilon": epsilon, "bigM": big_m, "gap": gap})
@@ -69,7 +69,7 @@ def solve(
 
 
 def _source(file: Path | None, domain: str | None, instance: str | None, solutions: bool) -> Path:
-    from epiplan.hybrid.errors import InputError
+    from epiplan.system.errors import InputError
 
     if file is not None and domain is None and instance is None:
         return file

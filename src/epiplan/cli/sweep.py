@@ -42,22 +42,22 @@ def sweep(
     """
     from epiplan import sweeps
     from epiplan.sweeps.cases import all_cases, parsed_grid
-    from epiplan.sweeps.console import Delivery
+    from epiplan.sweeps.console import SweepOutputs
     from epiplan.sweeps.pictures import layout, picture
 
     loaded, listed = opened(scenario, fit), all_cases(parsed_grid(vary or ()), cases)
-    delivery = Delivery(out or Path(f"{scenario.stem}-sweep.csv"), plot, as_json)
+    outputs = SweepOutputs(out or Path(f"{scenario.stem}-sweep.csv"), plot, as_json)
     # A case may name a table of its own, which must not be written over either.
     named = {value for case in listed for value in case.values() if isinstance(value, str)}
     tables = [
         scenario.parent / name for name in named if name.lower().endswith(".csv") and name.isprintable()
     ]
-    delivery.check([*loaded.files, *filter(None, [cases]), *tables])
+    outputs.check([*loaded.files, *filter(None, [cases]), *tables])
     if plot:
         layout(
             {key: [case.get(key) for case in listed] for key in dict.fromkeys(k for c in listed for k in c)}
         )
-    with delivery.progress() as progress:
+    with outputs.progress() as progress:
         table = sweeps.sweep(
             loaded,
             cases=listed,
@@ -66,7 +66,7 @@ def sweep(
             engine=engine,
             workers=workers,
             scheduler=scheduler,
-            journal=delivery.journal,
+            journal=outputs.journal,
             progress=progress,
         )
-    raise typer.Exit(delivery.hand_over(table, lambda kind: picture(table, loaded, kind)))
+    raise typer.Exit(outputs.hand_over(table, lambda kind: picture(table, loaded, kind)))

@@ -36,14 +36,14 @@ def tradeoff(
     """Show what more or less capacity is worth. Each point is a verified plan."""
     from epiplan import sweeps
     from epiplan.sweeps.cases import parsed_values
-    from epiplan.sweeps.console import Delivery
+    from epiplan.sweeps.console import SweepOutputs
     from epiplan.sweeps.pictures import picture
-    from epiplan.sweeps.tradeoffs import lever
+    from epiplan.sweeps.tradeoffs import varied_limit
 
-    loaded, delivery = opened(scenario, fit), Delivery(out, plot, as_json)
-    delivery.check(loaded.files)
-    moved = lever(loaded, limit)
-    with delivery.progress() as progress:
+    loaded, outputs = opened(scenario, fit), SweepOutputs(out, plot, as_json)
+    outputs.check(loaded.files)
+    moved = varied_limit(loaded, limit)
+    with outputs.progress() as progress:
         table = sweeps.tradeoff(
             loaded,
             limit,
@@ -53,9 +53,9 @@ def tradeoff(
             engine=engine,
             workers=workers,
             scheduler=scheduler,
-            journal=delivery.journal,
+            journal=outputs.journal,
             progress=progress,
         )
     raise typer.Exit(
-        delivery.hand_over(table, lambda kind: picture(table, loaded, kind, moved.label, moved.value))
+        outputs.hand_over(table, lambda kind: picture(table, loaded, kind, moved.label, moved.value))
     )

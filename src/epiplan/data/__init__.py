@@ -6,11 +6,15 @@ from typing import TYPE_CHECKING
 from epiplan.data.options import ReadOptions
 
 if TYPE_CHECKING:
-    from epiplan.data.matrix import Matrix, read_matrix
-    from epiplan.data.series import Series, read_series
-    from epiplan.data.table import Table, read_table
+    from epiplan.data.dated.series import Series, read_series
+    from epiplan.data.tables.matrix import Matrix, read_matrix
+    from epiplan.data.tables.table import Table, read_table
 else:
-    _HOMES = {name: home for home in ("matrix", "series", "table") for name in (home.title(), f"read_{home}")}
+    _HOMES = {
+        **dict.fromkeys(("Matrix", "read_matrix"), "tables.matrix"),
+        **dict.fromkeys(("Series", "read_series"), "dated.series"),
+        **dict.fromkeys(("Table", "read_table"), "tables.table"),
+    }
 
     def __getattr__(name: str) -> object:
         # The readers load NumPy, which code that only needs ReadOptions should not wait for.

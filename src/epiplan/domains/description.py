@@ -4,9 +4,9 @@ import re
 from dataclasses import dataclass, field
 from typing import Literal
 
-from epiplan.hybrid.errors import InputError
-from epiplan.hybrid.parser import NAME, RESERVED
+from epiplan.formulas.parser import NAME, RESERVED
 from epiplan.hybrid.problem import Variable
+from epiplan.system.errors import InputError
 
 MAX_VARIABLES = 200
 MAX_STATEMENTS = 2000

@@ -8,9 +8,9 @@ from pathlib import Path
 from epiplan.domains.description import NEXT, Description, Kind, Role, Statement
 from epiplan.domains.reader import describe
 from epiplan.domains.translation import translate
-from epiplan.hybrid.errors import InputError, suggestion
-from epiplan.hybrid.files import read_text
 from epiplan.hybrid.problem import Problem, Variable
+from epiplan.system.errors import InputError, suggestion
+from epiplan.system.files import read_text
 
 _KINDS = ("real", "integer", "boolean")
 _DEFAULTS = {"config_epsilon": 0.1, "config_bigM": 1000.0, "config_gap": 1e-4}

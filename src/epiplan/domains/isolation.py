@@ -2,10 +2,10 @@
 
 from collections.abc import Collection, Iterable
 
-from epiplan.hybrid.calculus import linear_form
-from epiplan.hybrid.conditions import Comparison, Constraint, conjuncts
-from epiplan.hybrid.expression import Expr, substitute_all
-from epiplan.hybrid.ranges import ranges
+from epiplan.formulas.calculus import linear_form
+from epiplan.formulas.conditions import Comparison, Constraint, conjuncts
+from epiplan.formulas.expression import Expr, substitute_all
+from epiplan.formulas.ranges import ranges
 
 
 def isolate(

@@ -4,8 +4,8 @@ import re
 from collections.abc import Iterator
 
 from epiplan.domains.description import MAX_STATEMENTS, Description, Kind, Role, Statement
-from epiplan.hybrid.errors import InputError, located, suggestion
 from epiplan.hybrid.problem import Variable
+from epiplan.system.errors import InputError, located, suggestion
 
 MAX_CHARACTERS = 500_000
 

@@ -6,11 +6,11 @@ from dataclasses import replace
 
 from epiplan.domains.description import NEXT, Description, Statement
 from epiplan.domains.isolation import isolate
-from epiplan.hybrid.conditions import Comparison, Constraint
-from epiplan.hybrid.errors import InputError, located, suggestion
-from epiplan.hybrid.expression import ZERO, Expr, number, substitute, symbol
-from epiplan.hybrid.parser import NAME, mentioned, parse_condition, parse_expression
+from epiplan.formulas.conditions import Comparison, Constraint
+from epiplan.formulas.expression import ZERO, Expr, number, substitute, symbol
+from epiplan.formulas.parser import NAME, mentioned, parse_condition, parse_expression
 from epiplan.hybrid.problem import DURATION, TIME, FreeSteps, Problem, Variable, at_start
+from epiplan.system.errors import InputError, located, suggestion
 
 _DERIVATIVE = re.compile(rf"\bdd\s*\(\s*({NAME})\s*,\s*({NAME})\s*\)")
 _LABEL_WIDTH = 70

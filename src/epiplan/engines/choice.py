@@ -4,9 +4,9 @@ from importlib import import_module
 from typing import Protocol, cast
 
 from epiplan.engines.run import GaveUp, Run, Settings, Stop
-from epiplan.hybrid.errors import InputError, suggestion
 from epiplan.hybrid.outcome import Outcome
 from epiplan.hybrid.problem import Problem
+from epiplan.system.errors import InputError, suggestion
 
 ENGINES = ("lattice", "search", "scip", "local")
 """Packages beside this file, in order of preference. Each is imported only when its turn comes."""
@@ -26,10 +26,10 @@ def load(name: str) -> Engine:
 
 def solve(problem: Problem, settings: Settings) -> Outcome:
     """The best verified plan and bound within the time limit. Ctrl-C ends the search, not the program."""
-    return conduct(Run(problem, settings))
+    return run_engines(Run(problem, settings))
 
 
-def conduct(run: Run) -> Outcome:
+def run_engines(run: Run) -> Outcome:
     named = run.settings.engine
     if named not in ("auto", *ENGINES):
         raise InputError(f'no engine "{named}". {suggestion(named, ("auto", *ENGINES))}', "engine")

@@ -13,10 +13,10 @@ from numbers import Real
 from threading import Event
 from typing import Literal
 
-from epiplan.hybrid.errors import InputError
 from epiplan.hybrid.outcome import Outcome, Progress, Status, Verification
 from epiplan.hybrid.plan import Plan
 from epiplan.hybrid.problem import Problem
+from epiplan.system.errors import InputError
 from epiplan.verify import verify
 
 _ROUNDING = 1e-9
@@ -89,7 +89,7 @@ class Run:
         self.finish = Fraction(0)
         """With an earliest finish: no plan ends before this time."""
         self._sign = -1.0 if problem.objective.kind == "reward" else 1.0
-        self._began, self._excused = time.monotonic(), 0.0
+        self._began, self._extension = time.monotonic(), 0.0
         self.contradicted = False
 
     @property
@@ -98,11 +98,11 @@ class Run:
 
     @property
     def remaining(self) -> float:
-        return self.settings.time_limit + self._excused - self.seconds
+        return self.settings.time_limit + self._extension - self.seconds
 
-    def excuse(self, seconds: float) -> None:
+    def extend(self, seconds: float) -> None:
         """Leave some time that has passed out of the time limit."""
-        self._excused += seconds
+        self._extension += seconds
 
     def check(self) -> None:
         """Raise `Stop` when the time is up or the caller has cancelled. Call it often."""

@@ -4,7 +4,7 @@ import re
 import tomllib
 from importlib.resources import files
 
-from epiplan.hybrid.errors import InputError, suggestion
+from epiplan.system.errors import InputError, suggestion
 
 
 def _text(name: str) -> str:

@@ -6,22 +6,22 @@ from datetime import date
 
 import numpy as np
 
-from epiplan.epidemic.calendar import Period
-from epiplan.epidemic.curves import BAND
-from epiplan.epidemic.periods import periods_of
-from epiplan.epidemic.scenario import Scenario
-from epiplan.epidemic.schema import MAX_DAYS, Fit
-from epiplan.fitting.diagnosis import doubts, strays
+from epiplan.answers.curves import BAND
+from epiplan.fitting.diagnosis import end_of_fit_warnings, estimate_warnings
 from epiplan.fitting.estimation import best_fit
-from epiplan.fitting.forecast import Comparison, predicted
+from epiplan.fitting.forecast import SeriesFit, predicted
 from epiplan.fitting.likelihood import Posterior
 from epiplan.fitting.observations import Observed, observed
 from epiplan.fitting.sampling import sampled
-from epiplan.fitting.simulation import Simulator
+from epiplan.fitting.simulation import PastSimulator
 from epiplan.fitting.unknowns import Unknowns
-from epiplan.hybrid.errors import InputError
+from epiplan.formulas.program import Array
 from epiplan.hybrid.plan import Plan
-from epiplan.hybrid.program import Array
+from epiplan.scenario.file.calendar import Period
+from epiplan.scenario.file.schema import MAX_DAYS, FitSpec
+from epiplan.scenario.periods import periods_of
+from epiplan.scenario.scenario import Scenario
+from epiplan.system.errors import InputError
 
 _FRESH = 200
 _BAND_DRAWS = 1000
@@ -48,7 +48,7 @@ class Calibration:
     best: dict[str, float]
     draws: list[dict[str, float]]
     fresh: list[dict[str, float]]
-    comparisons: list[Comparison]
+    comparisons: list[SeriesFit]
     warnings: list[str]
 
 
@@ -61,7 +61,7 @@ def calibrate(scenario: Scenario, decisions: Plan, last_date: date | None, backt
     first, last = _window(scenario, spec, whole, last_date or spec.last_date, backtest_days)
     series = [each.between(first, last) for each in whole]
     unknowns = Unknowns(spec.estimate, [each.dispersion for each in spec.observations], scenario.inputs)
-    simulator, generator = Simulator(scenario, series, decisions, first), np.random.default_rng(spec.seed)
+    simulator, generator = PastSimulator(scenario, series, decisions, first), np.random.default_rng(spec.seed)
     posterior = Posterior(simulator, series, unknowns)
     best = best_fit(posterior, generator)
     sample = sampled(posterior, best, generator)
@@ -74,7 +74,11 @@ def calibrate(scenario: Scenario, decisions: Plan, last_date: date | None, backt
     )
     shown = [each.between(first, last + backtest_days) for each in whole]
     comparisons = _compared(posterior, shown, np.vstack([best.point, sample.points[:_BAND_DRAWS]]), generator)
-    warnings = [*scenario.warnings, *doubts(unknowns, best, sample), *strays(comparisons)]
+    warnings = [
+        *scenario.warnings,
+        *estimate_warnings(unknowns, best, sample),
+        *end_of_fit_warnings(comparisons),
+    ]
     if last > decisions.end and len(scenario.options.all) > 1:
         warnings.append(
             f"The data run past {scenario.calendar.spoken(decisions.end)}, and the fit takes the baseline "
@@ -89,7 +93,7 @@ def calibrate(scenario: Scenario, decisions: Plan, last_date: date | None, backt
 
 
 def _window(
-    scenario: Scenario, spec: Fit, series: Sequence[Observed], last_date: date | None, backtest_days: int
+    scenario: Scenario, spec: FitSpec, series: Sequence[Observed], last_date: date | None, backtest_days: int
 ) -> tuple[int, int]:
     calendar = scenario.calendar
     first, latest = (
@@ -127,7 +131,7 @@ def _starts(scenario: Scenario, posterior: Posterior, points: Array) -> list[dic
 
 def _compared(
     posterior: Posterior, shown: Sequence[Observed], points: Array, generator: np.random.Generator
-) -> list[Comparison]:
+) -> list[SeriesFit]:
     """The first of `points` is the best."""
     unknowns = posterior.unknowns
     history = posterior.simulator.run(unknowns.given(points), max(int(each.ends.max()) for each in shown))
@@ -139,6 +143,6 @@ def _compared(
         )
         units = series.values / np.where(share > 0, share, np.nan)
         comparisons.append(
-            Comparison(series, band, len(posterior.series[i].values), float(dispersion[0]), units)
+            SeriesFit(series, band, len(posterior.series[i].values), float(dispersion[0]), units)
         )
     return comparisons

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from epiplan.fitting.estimation import Best
-from epiplan.fitting.forecast import Comparison
+from epiplan.fitting.forecast import SeriesFit
 from epiplan.fitting.sampling import Sample
 from epiplan.fitting.unknowns import Unknowns
 
@@ -14,7 +14,7 @@ _PINNED = 0.005
 _LAST_ROWS = 3
 
 
-def doubts(unknowns: Unknowns, best: Best, sample: Sample) -> Iterator[str]:
+def estimate_warnings(unknowns: Unknowns, best: Best, sample: Sample) -> Iterator[str]:
     names, size = unknowns.names, len(unknowns.names)
     # The data's own covariance. A ridge along which only a product is fixed makes it huge for each factor.
     covariance = np.linalg.inv(best.information + 1e-3 * np.eye(size))
@@ -35,7 +35,7 @@ def doubts(unknowns: Unknowns, best: Best, sample: Sample) -> Iterator[str]:
         yield "The sampler had not settled, so the intervals may be too narrow. Estimate fewer unknowns."
 
 
-def strays(comparisons: Iterable[Comparison]) -> Iterator[str]:
+def end_of_fit_warnings(comparisons: Iterable[SeriesFit]) -> Iterator[str]:
     """A plan starts from the end of the fit, so a miss there matters more than one elsewhere."""
     for each in comparisons:
         last = slice(max(each.fitted - _LAST_ROWS, 0), each.fitted)

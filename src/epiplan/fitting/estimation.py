@@ -7,8 +7,8 @@ import numpy as np
 from scipy.optimize import least_squares
 
 from epiplan.fitting.likelihood import Posterior, log_likelihood
-from epiplan.hybrid.errors import InputError
-from epiplan.hybrid.program import Array
+from epiplan.formulas.program import Array
+from epiplan.system.errors import InputError
 
 _SCREENED = 1000
 _STARTS = 6

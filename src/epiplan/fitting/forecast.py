@@ -4,15 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from epiplan.epidemic.curves import BAND
+from epiplan.answers.curves import BAND
 from epiplan.fitting.observations import Observed
-from epiplan.hybrid.program import Array
+from epiplan.formulas.program import Array
 
 _TREND_DAYS = 14
 
 
 @dataclass(frozen=True)
-class Comparison:
+class SeriesFit:
     """`band` has the 5%, 50% and 95% points of each count. Rows from `fitted` on were held out."""
 
     series: Observed
@@ -38,7 +38,7 @@ def predicted(means: Array, dispersion: Array, generator: np.random.Generator) -
     return np.asarray(np.quantile(generator.poisson(np.minimum(rates, 1e17)), BAND, axis=1))
 
 
-def scored(comparison: Comparison) -> Score | None:
+def scored(comparison: SeriesFit) -> Score | None:
     """The model beside no change and the exponential trend of the last 14 days, on held-out rows."""
     series, cut = comparison.series, comparison.fitted
     if cut == len(series.values):

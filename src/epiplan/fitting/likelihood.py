@@ -7,9 +7,9 @@ import numpy as np
 from scipy.special import gammaln, xlogy
 
 from epiplan.fitting.observations import Observed
-from epiplan.fitting.simulation import Simulator
+from epiplan.fitting.simulation import PastSimulator
 from epiplan.fitting.unknowns import Unknowns
-from epiplan.hybrid.program import Array
+from epiplan.formulas.program import Array
 
 _LEAST_MEAN = 1e-6  # A model that expects nobody is then very wrong about a count, but not infinitely so.
 
@@ -31,7 +31,7 @@ def deviations(counts: Array, means: Array, dispersion: float) -> Array:
 
 @dataclass(frozen=True)
 class Posterior:
-    simulator: Simulator
+    simulator: PastSimulator
     series: Sequence[Observed]
     unknowns: Unknowns
 

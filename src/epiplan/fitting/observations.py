@@ -8,13 +8,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from epiplan.engines.automaton import Indices
-from epiplan.epidemic.scenario import Scenario
-from epiplan.epidemic.schema import Observation
-from epiplan.hybrid.errors import InputError, located
-from epiplan.hybrid.expression import Expr, substitute, total
-from epiplan.hybrid.parser import mentioned
-from epiplan.hybrid.program import Array
+from epiplan.engines.discrete.automaton import Indices
+from epiplan.formulas.expression import Expr, substitute, total
+from epiplan.formulas.parser import mentioned
+from epiplan.formulas.program import Array
+from epiplan.scenario.file.schema import Observation
+from epiplan.scenario.scenario import Scenario
+from epiplan.system.errors import InputError, located
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ import numpy as np
 
 from epiplan.fitting.estimation import Best
 from epiplan.fitting.likelihood import Posterior
-from epiplan.hybrid.program import Array
+from epiplan.formulas.program import Array
 
 _WALKERS = 200
 _ROUND = 60

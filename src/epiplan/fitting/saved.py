@@ -7,14 +7,14 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import ConfigDict, Field, ValidationError
 
-from epiplan.epidemic.calendar import Period
-from epiplan.epidemic.draws import Draws
-from epiplan.epidemic.periods import MAX_PERIODS
-from epiplan.epidemic.scenario import Fitted, Scenario
-from epiplan.epidemic.schema import MAX_DAYS, MAX_DRAWS, Amount, Date, Observation, Section
+from epiplan.fitting.assumptions import fixed_numbers, mean_slopes
 from epiplan.fitting.observations import measured
-from epiplan.fitting.premises import fixed_numbers, mean_slopes
-from epiplan.hybrid.errors import InputError
+from epiplan.scenario.file.calendar import Period
+from epiplan.scenario.file.schema import MAX_DAYS, MAX_DRAWS, Amount, Date, Observation, Section
+from epiplan.scenario.model.draws import Draws
+from epiplan.scenario.periods import MAX_PERIODS
+from epiplan.scenario.scenario import Fitted, Scenario
+from epiplan.system.errors import InputError
 
 Json = dict[str, Any]
 _Draw = dict[str, Amount]

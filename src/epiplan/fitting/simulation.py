@@ -6,14 +6,14 @@ from fractions import Fraction
 
 import numpy as np
 
-from epiplan.epidemic.inputs import initially
-from epiplan.epidemic.scenario import Scenario
 from epiplan.fitting.observations import Observed
-from epiplan.hybrid.expression import ZERO, symbol
+from epiplan.formulas.expression import ZERO, symbol
+from epiplan.formulas.program import Array, evaluate, rows
 from epiplan.hybrid.plan import Plan
-from epiplan.hybrid.program import Array, evaluate, rows
 from epiplan.hybrid.replay import Replay
 from epiplan.hybrid.timeline import Timeline
+from epiplan.scenario.model.inputs import initially
+from epiplan.scenario.scenario import Scenario
 
 
 @dataclass(frozen=True)
@@ -31,7 +31,7 @@ class History:
         return seen[series.ends - self.first] - series.counted * seen[series.starts - self.first]
 
 
-class Simulator:
+class PastSimulator:
     """`decisions` are what was in force from day 0. Before that and after them, the baseline is."""
 
     def __init__(self, scenario: Scenario, series: Sequence[Observed], decisions: Plan, first: int) -> None:

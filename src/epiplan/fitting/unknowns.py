@@ -8,17 +8,17 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from epiplan.epidemic.inputs import Inputs
-from epiplan.epidemic.schema import Estimate
-from epiplan.hybrid.errors import InputError, located
-from epiplan.hybrid.program import Array
+from epiplan.formulas.program import Array
+from epiplan.scenario.file.schema import EstimateSpec
+from epiplan.scenario.model.inputs import Inputs
+from epiplan.system.errors import InputError, located
 
 DISPERSIONS = (0.1, 1e5)
 
 
 class Unknowns:
     def __init__(
-        self, estimates: Mapping[str, Estimate], dispersions: Sequence[float | None], inputs: Inputs
+        self, estimates: Mapping[str, EstimateSpec], dispersions: Sequence[float | None], inputs: Inputs
     ) -> None:
         self.names, self._stated = list(estimates), dispersions
         self._targets = []

@@ -1,1 +1,1 @@
-"""The general metric hybrid planning problem: expressions, problems, plans and outcomes."""
+"""The general metric hybrid planning problem: problems, plans, outcomes, and replay in floats."""

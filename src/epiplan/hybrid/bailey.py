@@ -11,9 +11,9 @@ from typing import Any
 
 from flint import fmpq, fmpq_mpoly_ctx
 
-from epiplan.hybrid.expression import Expr, ordered, substitute_all, whole_exponent
+from epiplan.formulas.expression import Expr, ordered, substitute_all, whole_exponent
+from epiplan.formulas.program import Algebra, evaluate
 from epiplan.hybrid.problem import Problem
-from epiplan.hybrid.program import Algebra, evaluate
 
 _MAX_DEGREE = 12
 _RATIONAL = ("number", "symbol", "add", "sub", "mul", "div", "neg")

@@ -9,8 +9,8 @@ from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from typing import Literal
 
-from epiplan.hybrid.conditions import Constraint
-from epiplan.hybrid.expression import ZERO, Expr, Operand, substitute, substitute_all, symbol
+from epiplan.formulas.conditions import Constraint
+from epiplan.formulas.expression import ZERO, Expr, Operand, substitute, substitute_all, symbol
 from epiplan.hybrid.plan import Step
 
 # No user's name can hold "@", so these never clash with one.

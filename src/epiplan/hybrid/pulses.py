@@ -6,10 +6,10 @@ from functools import lru_cache
 
 import numpy as np
 
-from epiplan.hybrid.expression import ONE, Expr, ordered
+from epiplan.formulas.expression import ONE, Expr, ordered
+from epiplan.formulas.program import evaluate, rows
+from epiplan.formulas.ranges import ranges
 from epiplan.hybrid.problem import TIME
-from epiplan.hybrid.program import evaluate, rows
-from epiplan.hybrid.ranges import ranges
 
 MAX_WINDOWS = 20_000
 _HALVINGS = 40

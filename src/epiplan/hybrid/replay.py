@@ -13,10 +13,10 @@ from typing import Any
 
 import numpy as np
 
-from epiplan.hybrid.expression import substitute_all
+from epiplan.formulas.expression import substitute_all
+from epiplan.formulas.program import FLOATS, Array, Program, evaluate, rows
 from epiplan.hybrid.plan import Plan
 from epiplan.hybrid.problem import TIME, Problem
-from epiplan.hybrid.program import FLOATS, Array, Program, evaluate, rows
 from epiplan.hybrid.pulses import sharp_moments
 from epiplan.hybrid.timeline import Stretch, Timeline
 

@@ -4,8 +4,8 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from epiplan.epidemic.scenario import Scenario
 from epiplan.report.wording import figure
+from epiplan.scenario.scenario import Scenario
 
 Row = tuple[str, str]
 _LONGEST_LIST = 40

@@ -15,11 +15,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
-from epiplan.epidemic.answer import Answer
-from epiplan.epidemic.calendar import Calendar
-from epiplan.epidemic.panels import Panel, common_span, panels
-from epiplan.hybrid.program import Array
+from epiplan.answers.answer import Answer
+from epiplan.answers.panels import Panel, common_span, panels
+from epiplan.formulas.program import Array
 from epiplan.report.wording import figure
+from epiplan.scenario.file.calendar import Calendar
 
 BLUE, VERMILION, GREEN, GREY, INK = "#0072B2", "#D55E00", "#009E73", "#6b7280", "#1f2937"
 _STYLE: dict[Any, Any] = {

@@ -5,10 +5,10 @@ import math
 from dataclasses import asdict
 from typing import Any
 
-from epiplan.epidemic.answer import Answer
-from epiplan.epidemic.calendar import Period
+from epiplan.answers.answer import Answer
 from epiplan.hybrid.outcome import Verification
 from epiplan.report.wording import Wording
+from epiplan.scenario.file.calendar import Period
 
 Json = dict[str, Any]
 

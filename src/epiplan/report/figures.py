@@ -11,12 +11,12 @@ from datetime import date
 import numpy as np
 from matplotlib.ticker import MaxNLocator
 
-from epiplan.epidemic.answer import Answer
-from epiplan.epidemic.calendar import Calendar
-from epiplan.epidemic.panels import Panel, common_span
-from epiplan.hybrid.program import Array
+from epiplan.answers.answer import Answer
+from epiplan.answers.panels import Panel, common_span
+from epiplan.formulas.program import Array
 from epiplan.report.charts import calendar_rows, option_colours, peak_note, shaded
 from epiplan.report.wording import figure
+from epiplan.scenario.file.calendar import Calendar
 
 _MOST_TICKS = 7
 _MONTH_STRIDES = (1, 2, 3, 4, 6, 12, 24, 60, 120, 240, 600)

@@ -4,7 +4,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from epiplan.fitting.calibration import Calibration
-from epiplan.fitting.forecast import Comparison, scored
+from epiplan.fitting.forecast import SeriesFit, scored
 from epiplan.report.charts import BLUE, GREY, INK, VERMILION, TimeAxis, legend, rendered
 
 
@@ -19,7 +19,7 @@ def fit_plot(fit: Calibration, kind: str) -> bytes:
     return rendered(draw, (9, 1.2 + 2.8 * len(fit.comparisons)), kind)
 
 
-def _draw(axes: Axes, comparison: Comparison, axis: TimeAxis) -> None:
+def _draw(axes: Axes, comparison: SeriesFit, axis: TimeAxis) -> None:
     series, cut = comparison.series, comparison.fitted
     x, (low, middle, high) = axis.at(series.starts), comparison.band
     axes.fill_between(x, low, high, color=BLUE, alpha=0.2, linewidth=0, label="90% of counts expected")

@@ -4,9 +4,9 @@ from dataclasses import asdict
 
 import numpy as np
 
+from epiplan.fitting.assumptions import fixed_numbers, mean_slopes
 from epiplan.fitting.calibration import Calibration
-from epiplan.fitting.forecast import Comparison, scored
-from epiplan.fitting.premises import fixed_numbers, mean_slopes
+from epiplan.fitting.forecast import SeriesFit, scored
 from epiplan.fitting.saved import Json
 from epiplan.report.terminal import aligned, section
 from epiplan.report.wording import figure
@@ -42,7 +42,7 @@ def _premises(fit: Calibration) -> Json:
     }
 
 
-def _series(fit: Calibration, comparison: Comparison) -> Json:
+def _series(fit: Calibration, comparison: SeriesFit) -> Json:
     series, score = comparison.series, scored(comparison)
     return {
         "quantity": series.spec.quantity,
@@ -78,7 +78,7 @@ def fit_text(fit: Calibration) -> str:
     return "\n".join(lines + section("Warnings", fit.warnings))
 
 
-def _agreement(comparison: Comparison) -> str:
+def _agreement(comparison: SeriesFit) -> str:
     rows = comparison.fitted
     values, (low, _, high) = comparison.series.values[:rows], comparison.band[:, :rows]
     inside = int(((low <= values) & (values <= high)).sum())
@@ -86,7 +86,7 @@ def _agreement(comparison: Comparison) -> str:
     return f"{comparison.series.spec.quantity}: {inside} of {rows} rows lie in the 90% band; {noise}."
 
 
-def _backtest(fit: Calibration, comparison: Comparison) -> list[str]:
+def _backtest(fit: Calibration, comparison: SeriesFit) -> list[str]:
     score, series = scored(comparison), comparison.series
     if score is None:
         return []

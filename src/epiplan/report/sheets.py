@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from epiplan.epidemic.answer import Answer
-from epiplan.epidemic.curves import BAND, curves, shown_plan
-from epiplan.hybrid.expression import symbol
+from epiplan.answers.answer import Answer
+from epiplan.answers.curves import BAND, curves, shown_plan
+from epiplan.formulas.expression import symbol
 
 Columns = dict[str, list[Any]]
 

@@ -4,15 +4,15 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from epiplan.engines.triggers import Trigger
-from epiplan.epidemic.answer import Answer
-from epiplan.epidemic.calendar import Period
-from epiplan.epidemic.curves import quantity_name
-from epiplan.epidemic.explanation import Explanation
-from epiplan.epidemic.outlook import Fate
-from epiplan.epidemic.probes import BUDGET, Obstacle
-from epiplan.epidemic.translation import objective_formula
+from epiplan.answers.answer import Answer
+from epiplan.answers.curves import quantity_name
+from epiplan.answers.explanation import Explanation
+from epiplan.answers.limit_replay import LimitReplay
+from epiplan.answers.side_searches import BUDGET, Obstacle
 from epiplan.hybrid.outcome import Extreme, Violation
+from epiplan.policies.triggers import Trigger
+from epiplan.scenario.file.calendar import Period
+from epiplan.scenario.translation import objective_formula
 
 DISCLAIMER = "epiplan is a modelling tool, not health advice."
 
@@ -136,17 +136,18 @@ class Wording:
     def comparisons(self) -> list[str]:
         return [*map(self._unmitigated, self.explanation.unmitigated), *self._trigger(), *self._fresh()]
 
-    def _unmitigated(self, fate: Fate) -> str:
+    def _unmitigated(self, replay: LimitReplay) -> str:
         opening = "With no further intervention" if self.answer.problem.kept else "With no intervention"
-        name = quantity_name(fate.limit, self.answer.problem)
-        if not math.isfinite(fate.value):
+        name = quantity_name(replay.limit, self.answer.problem)
+        if not math.isfinite(replay.value):
             cause = "Look for a rate that is far too large, as when / N is missing."
-            return f"{opening}, {name} cannot be computed from {self._on(fate.time)}. {cause}"
-        text = f"{opening}, {name} {self._reach(fate.limit, fate.value, fate.time)}"
+            return f"{opening}, {name} cannot be computed from {self._on(replay.time)}. {cause}"
+        text = f"{opening}, {name} {self._reach(replay.limit, replay.value, replay.time)}"
         text += " in the worst draw" if self.answer.scenario.variants else ""
-        if fate.since is None:
+        if replay.since is None:
             return f"{text}, within its limit."
-        return f"{text}, past its limit{f' from {self._on(fate.since)}' if fate.since < fate.time else ''}."
+        since = f" from {self._on(replay.since)}" if replay.since < replay.time else ""
+        return f"{text}, past its limit{since}."
 
     def rule(self, trigger: Trigger) -> str:
         named = self.answer.scenario.options.named
@@ -220,8 +221,8 @@ class Wording:
     def warnings(self) -> list[str]:
         held = float(self.answer.problem.hold_until)
         return [
-            f"Back at the baseline, {fate.limit} breaks on {self._on(fate.since)}. To hold it past "
+            f"Back at the baseline, {replay.limit} breaks on {self._on(replay.since)}. To hold it past "
             f"{self._on(held)}, raise schedule.release_days."
-            for fate in self.explanation.rebounds
-            if fate.since is not None
+            for replay in self.explanation.rebounds
+            if replay.since is not None
         ]

@@ -5,9 +5,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from epiplan.epidemic.curves import quantity_name
-from epiplan.epidemic.scenario import Scenario
-from epiplan.hybrid.errors import InputError
+from epiplan.answers.curves import quantity_name
+from epiplan.scenario.scenario import Scenario
+from epiplan.system.errors import InputError
 
 _SIDES = re.compile(r"\s*([^<>≤≥]+?)\s*([<>]=?|[≤≥])\s*([^<>≤≥]+?)\s*")
 

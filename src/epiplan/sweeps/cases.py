@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from epiplan.hybrid.errors import InputError
+from epiplan.system.errors import InputError
 
 if TYPE_CHECKING:
     from epiplan.data import Table

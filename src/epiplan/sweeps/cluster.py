@@ -7,8 +7,8 @@ from contextlib import suppress
 from queue import Empty, SimpleQueue
 from typing import Any
 
-from epiplan.hybrid.errors import InputError, SolverError
 from epiplan.sweeps.jobs import Job, Reply
+from epiplan.system.errors import InputError, SolverError
 
 CONNECT_SECONDS = 10.0
 _MOMENT = 0.2

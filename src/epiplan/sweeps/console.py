@@ -9,17 +9,17 @@ from pathlib import Path
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedColumn, TimeRemainingColumn
 
-from epiplan.hybrid.errors import SolverError
-from epiplan.hybrid.files import check_outputs, picture_format, write_atomically
 from epiplan.report.sheets import Columns
 from epiplan.sweeps.running import Watcher
 from epiplan.sweeps.tables import table_csv, table_json, table_text
+from epiplan.system.errors import SolverError
+from epiplan.system.files import check_outputs, picture_format, write_atomically
 
 _LOG_LINES = 10
 
 
 @dataclass(frozen=True)
-class Delivery:
+class SweepOutputs:
     out: Path | None
     plot: Path | None
     as_json: bool

@@ -5,13 +5,13 @@ from importlib import import_module
 from typing import Protocol
 
 from epiplan.engines.choice import ENGINES, load, solve
-from epiplan.engines.ensemble import Ensemble, solve_ensemble
+from epiplan.engines.draws.ensemble import Ensemble, solve_ensemble
 from epiplan.engines.run import Settings
-from epiplan.epidemic.scenario import Run
-from epiplan.hybrid.errors import InputError, SolverError
 from epiplan.hybrid.outcome import Outcome
 from epiplan.hybrid.problem import Problem
+from epiplan.scenario.scenario import Variant
 from epiplan.sweeps.journal import release
+from epiplan.system.errors import InputError, SolverError
 
 Reply = Outcome | str
 """An outcome, or why there is none."""
@@ -20,7 +20,7 @@ Reply = Outcome | str
 @dataclass(frozen=True)
 class Job:
     problem: Problem
-    variants: tuple[Run, ...]
+    variants: tuple[Variant, ...]
     may_fail: int
     settings: Settings
     release: str

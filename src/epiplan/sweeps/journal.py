@@ -10,9 +10,9 @@ from pathlib import Path
 from typing import Any
 
 from epiplan.engines.run import Settings
-from epiplan.epidemic.scenario import Scenario
-from epiplan.hybrid.errors import InputError
-from epiplan.hybrid.files import write_atomically
+from epiplan.scenario.scenario import Scenario
+from epiplan.system.errors import InputError
+from epiplan.system.files import write_atomically
 
 Row = dict[str, Any]
 _HEADER = b'{"format": 1, "journal": "epiplan sweep"}\n'

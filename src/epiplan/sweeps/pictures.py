@@ -14,14 +14,14 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 from matplotlib.ticker import FuncFormatter
 
-from epiplan.epidemic.scenario import Scenario
-from epiplan.epidemic.translation import objective_formula
-from epiplan.hybrid.errors import InputError
 from epiplan.report.charts import BLUE, GREY, INK, VERMILION, legend, rendered, shortened
 from epiplan.report.sheets import Columns
 from epiplan.report.wording import figure
+from epiplan.scenario.scenario import Scenario
+from epiplan.scenario.translation import objective_formula
 from epiplan.sweeps.bounds import bounded, limit_texts
 from epiplan.sweeps.tables import label, varied_keys
+from epiplan.system.errors import InputError
 
 MAX_MAPS = 24
 MAX_SIDE = 60
@@ -32,7 +32,7 @@ _NUMBERS = FuncFormatter(lambda value, _: figure(value))
 
 
 @dataclass(frozen=True)
-class Layout:
+class PictureLayout:
     """The key on each axis, and the rows of each map by its title. With no `y`, the picture is a curve."""
 
     x: str
@@ -40,7 +40,7 @@ class Layout:
     maps: dict[str, list[int]]
 
 
-def layout(table: Columns) -> Layout:
+def layout(table: Columns) -> PictureLayout:
     """The two keys with the most values go on the axes. It needs no results, so it can refuse early."""
     counts = {key: len(set(map(label, table[key]))) for key in varied_keys(table)}
     if not counts:
@@ -48,7 +48,7 @@ def layout(table: Columns) -> Layout:
     x, *rest = sorted(counts, key=lambda key: -counts[key])
     rest = [key for key in rest if counts[key] > 1]
     if not rest:
-        return Layout(x, None, {})
+        return PictureLayout(x, None, {})
     y, *others = rest
     maps: dict[str, list[int]] = {}
     for i in range(len(table[x])):
@@ -59,7 +59,7 @@ def layout(table: Columns) -> Layout:
         raise InputError(
             f"{need}; the limits are {MAX_MAPS} and {MAX_SIDE}. Vary less, or leave it out.", "--plot"
         )
-    return Layout(x, y, maps)
+    return PictureLayout(x, y, maps)
 
 
 def picture(
@@ -128,7 +128,7 @@ def _levels(values: Sequence[Any]) -> list[str]:
     return list(dict.fromkeys(map(label, sorted(values) if numeric else values)))
 
 
-def _heat_maps(table: Columns, plan: Layout, title: str, titles: dict[str, str], kind: str) -> bytes:
+def _heat_maps(table: Columns, plan: PictureLayout, title: str, titles: dict[str, str], kind: str) -> bytes:
     y = plan.y
     assert y is not None
     found = [each for each in table["objective"] if each is not None]
@@ -160,7 +160,9 @@ def _heat_maps(table: Columns, plan: Layout, title: str, titles: dict[str, str],
     return rendered(draw, (max(columns * max(width, 3.4) + 1, 6), lines * height + 1), kind)
 
 
-def _draw_map(axes: Axes, table: Columns, plan: Layout, rows: Sequence[int], scale: ScalarMappable) -> None:
+def _draw_map(
+    axes: Axes, table: Columns, plan: PictureLayout, rows: Sequence[int], scale: ScalarMappable
+) -> None:
     assert plan.y is not None
     xs, ys = _levels(table[plan.x]), _levels(table[plan.y])
     for i in rows:

@@ -5,10 +5,10 @@ from contextlib import suppress
 from queue import Empty, SimpleQueue
 from threading import Event
 
-from epiplan.engines.child import Child
 from epiplan.engines.run import Stop
-from epiplan.hybrid.errors import SolverError
 from epiplan.sweeps.jobs import Job, Reply, work
+from epiplan.system.child import Child
+from epiplan.system.errors import SolverError
 
 _ATTEMPTS = 2
 _MOMENT = 0.2

@@ -5,13 +5,11 @@ from contextlib import closing
 from pathlib import Path
 from typing import Any
 
-from epiplan.api import File, Source, files_among, load
+from epiplan.answers.answer import Answer
+from epiplan.api.scenarios import File, Source, files_among, load
 from epiplan.engines.choice import ENGINES
 from epiplan.engines.run import Settings, usable_cores
-from epiplan.epidemic.answer import Answer
-from epiplan.epidemic.scenario import Scenario
-from epiplan.hybrid.errors import InputError, suggestion
-from epiplan.hybrid.files import check_outputs
+from epiplan.scenario.scenario import Scenario
 from epiplan.sweeps.bounds import with_bounds
 from epiplan.sweeps.cases import Case, Grid, Rows, all_cases
 from epiplan.sweeps.cluster import Cluster
@@ -19,6 +17,8 @@ from epiplan.sweeps.jobs import Job, Pool
 from epiplan.sweeps.journal import Journal, Row, fingerprint, release
 from epiplan.sweeps.processes import Processes
 from epiplan.sweeps.tables import answered, as_columns, failed
+from epiplan.system.errors import InputError, suggestion
+from epiplan.system.files import check_outputs
 
 Watcher = Callable[[int, int], None]
 MAX_WORKERS = 256

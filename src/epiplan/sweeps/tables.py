@@ -5,7 +5,7 @@ import json
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
-from epiplan.epidemic.answer import Answer
+from epiplan.answers.answer import Answer
 from epiplan.report.document import dumps, summary
 from epiplan.report.sheets import Columns, as_csv
 from epiplan.report.terminal import aligned

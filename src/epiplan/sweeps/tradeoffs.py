@@ -4,19 +4,19 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
-from epiplan.api import File, Source, load
-from epiplan.epidemic.scenario import Scenario
-from epiplan.hybrid.errors import InputError, suggestion
-from epiplan.hybrid.expression import substitute
+from epiplan.api.scenarios import File, Source, load
+from epiplan.formulas.expression import substitute
+from epiplan.scenario.scenario import Scenario
 from epiplan.sweeps.bounds import Bounded, bounded, limit_texts
 from epiplan.sweeps.running import Watcher, sweep
+from epiplan.system.errors import InputError, suggestion
 
 _MULTIPLES = (0.5, 0.625, 0.75, 0.875, 1, 1.25, 1.5, 1.75, 2)
 _BUDGET = "limits.max_cost"
 
 
 @dataclass(frozen=True)
-class Lever:
+class VariedLimit:
     """The key that moves a limit, what to call it on an axis, and its value in the scenario.
 
     A bound that is not one number, such as beds that are added on a date, is `scaled`: values multiply it.
@@ -48,7 +48,7 @@ def tradeoff(
     For a bound that changes over time or by draw, they are multiples of it.
     """
     loaded = load(scenario)
-    moved = lever(loaded, limit)
+    moved = varied_limit(loaded, limit)
     bounds = _around(moved) if values is None else list(values)
     try:
         numbers = sorted({float(each) for each in bounds})
@@ -70,13 +70,13 @@ def tradeoff(
     return {f"{moved.key} times" if scaled else moved.key: tidy} | table
 
 
-def _around(moved: Lever) -> list[float]:
+def _around(moved: VariedLimit) -> list[float]:
     if not moved.value:
         raise InputError("is 0, which suggests no range. Give the values to try.", moved.key)
     return [moved.value if each == 1 else float(f"{each * moved.value:.3g}") for each in _MULTIPLES]
 
 
-def lever(scenario: Scenario, name: str | None) -> Lever:
+def varied_limit(scenario: Scenario, name: str | None) -> VariedLimit:
     texts, budget = limit_texts(scenario.content), scenario.spec.limits.max_cost
     keys: dict[str, str] = {}
     for key, text in texts.items():
@@ -90,27 +90,29 @@ def lever(scenario: Scenario, name: str | None) -> Lever:
     name = next(iter(keys)) if name is None else name
     if name in keys:
         key = keys[name]
-        return Lever(key, "budget", budget or 0.0) if key == _BUDGET else _bound(scenario, key, texts[key])
+        return (
+            VariedLimit(key, "budget", budget or 0.0) if key == _BUDGET else _bound(scenario, key, texts[key])
+        )
     if found := _parameter(scenario, name.removeprefix("parameters.")):
         return found
     raise InputError(f'no limit "{name}". {suggestion(name, keys)}', "limit", scenario.file)
 
 
-def _parameter(scenario: Scenario, name: str) -> Lever | None:
+def _parameter(scenario: Scenario, name: str) -> VariedLimit | None:
     value = scenario.spec.parameters.get(name)
-    return Lever(f"parameters.{name}", name, value) if isinstance(value, float) else None
+    return VariedLimit(f"parameters.{name}", name, value) if isinstance(value, float) else None
 
 
-def _bound(scenario: Scenario, key: str, text: str) -> Lever:
+def _bound(scenario: Scenario, key: str, text: str) -> VariedLimit:
     limit = bounded(text, scenario)
     if limit is not None:
         # Through its parameter, a bound keeps whatever levels and measures do to it, such as adding beds.
         if found := _parameter(scenario, limit.bound):
-            return Lever(found.key, f"{limit.label} ({found.label})", found.value)
+            return VariedLimit(found.key, f"{limit.label} ({found.label})", found.value)
         formula = scenario.model.quantity(limit.bound, key)
         values = {substitute(formula, run).value for run in scenario.runs}
         if len(values) == 1 and (value := values.pop()) is not None:
-            return Lever(key, limit.label, float(value))
-        return Lever(key, f"{limit.label}, as a multiple of {limit.bound}", 1.0, limit)
+            return VariedLimit(key, limit.label, float(value))
+        return VariedLimit(key, f"{limit.label}, as a multiple of {limit.bound}", 1.0, limit)
     remedy = "Write it with a parameter, and name that as the limit to vary."
     raise InputError(f'"{text}" has no single bound. {remedy}', key, scenario.file)

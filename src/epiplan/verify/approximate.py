@@ -1,4 +1,4 @@
-"""A stand-in for `Flow` where no enclosure exists: a float replay, in pieces with no error bound."""
+"""A stand-in for `EnclosedFlow` where no enclosure exists: a float replay, in pieces with no error bound."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -7,7 +7,7 @@ from fractions import Fraction
 import numpy as np
 from flint import arb, arb_poly
 
-from epiplan.hybrid.expression import ZERO, Expr
+from epiplan.formulas.expression import ZERO, Expr
 from epiplan.hybrid.problem import Problem
 from epiplan.hybrid.replay import Replay
 from epiplan.verify.balls import Ball, ball

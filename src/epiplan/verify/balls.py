@@ -10,8 +10,8 @@ from typing import Any, TypeAlias
 import numpy as np
 from flint import arb, arb_series, ctx, fmpq
 
-from epiplan.hybrid.expression import ARITHMETIC, FUNCTIONS
-from epiplan.hybrid.program import Algebra, Array
+from epiplan.formulas.expression import ARITHMETIC, FUNCTIONS
+from epiplan.formulas.program import Algebra, Array
 
 Ball: TypeAlias = Any
 Series: TypeAlias = Any

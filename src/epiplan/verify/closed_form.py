@@ -8,8 +8,8 @@ from collections.abc import Mapping
 from dataclasses import replace
 from fractions import Fraction
 
+from epiplan.formulas.expression import Expr, apply, substitute_all, symbol
 from epiplan.hybrid.bailey import recognise
-from epiplan.hybrid.expression import Expr, apply, substitute_all, symbol
 from epiplan.hybrid.plan import Plan, Step
 from epiplan.hybrid.problem import DURATION, Problem, Variable, at_start
 

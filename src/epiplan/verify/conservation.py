@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Mapping
 from fractions import Fraction
 
-from epiplan.hybrid.expression import ZERO, Expr, substitute_all
+from epiplan.formulas.expression import ZERO, Expr, substitute_all
 from epiplan.hybrid.problem import Problem
 
 _MAX_TERMS = 10_000

@@ -15,10 +15,10 @@ from functools import lru_cache
 import numpy as np
 from flint import arb, arb_poly, arb_series
 
-from epiplan.hybrid.calculus import gradients
-from epiplan.hybrid.expression import Expr
+from epiplan.formulas.calculus import gradients
+from epiplan.formulas.expression import Expr
+from epiplan.formulas.program import Array, Function, Program
 from epiplan.hybrid.problem import TIME
-from epiplan.hybrid.program import Array, Function, Program
 from epiplan.verify.balls import BALLS, Ball, Polynomial, above, ball, coefficient, magnitudes
 from epiplan.verify.growth import grown
 from epiplan.verify.taylor import Taylor
@@ -36,7 +36,7 @@ class NoEnclosure(Exception):
 
 
 @dataclass(frozen=True)
-class Effort:
+class Precision:
     order: int
     accuracy: float
     bits: int
@@ -71,11 +71,11 @@ def _programs(odes: tuple[tuple[str, Expr], ...]) -> tuple[Taylor, Program, Prog
     return Taylor(dict(odes)), Program(slopes, [*names, TIME]), jacobian, rows, columns
 
 
-class Flow:
+class EnclosedFlow:
     """Follows one solution. `state` encloses it at the end of the last piece yielded."""
 
-    def __init__(self, odes: Mapping[str, Expr], initial: Sequence[Ball], effort: Effort) -> None:
-        self.state, self._effort = list(initial), effort
+    def __init__(self, odes: Mapping[str, Expr], initial: Sequence[Ball], level: Precision) -> None:
+        self.state, self._precision = list(initial), level
         self._taylor, self._slopes, self._jacobian, self._rows, self._columns = _programs(tuple(odes.items()))
         sizes = magnitudes(self.state)
         self._floor = 1e-6 * sizes[sizes > 0].min(initial=1.0)
@@ -89,7 +89,7 @@ class Flow:
             yield Piece(start, end - start, [], [], [], constants)
             return
         slopes, jacobian = self._slopes.bind(BALLS, constants), self._jacobian.bind(BALLS, constants)
-        expand = self._taylor.bind(constants, self._effort.order)
+        expand = self._taylor.bind(constants, self._precision.order)
         while start < end:
             self._count += 1
             if self._count > MAX_PIECES:
@@ -120,7 +120,7 @@ class Flow:
         length: Fraction,
     ) -> tuple[list[Ball], list[Ball]] | None:
         """Advance, returning the tube's radius and ranges; or shorten the next try and return None."""
-        order, h, span = self._effort.order, float(length), ball(length)
+        order, h, span = self._precision.order, float(length), ball(length)
         half = span / 2
         # Expanding about the middle first keeps the balls narrow.
         to_middle, anywhere = arb_poly([half, 1]), arb_poly([arb(0, half), 1])
@@ -133,7 +133,7 @@ class Flow:
         with np.errstate(all="ignore"):
             # What has dwindled far below its own peak matters less, and may be followed less closely.
             allowed = np.minimum(np.maximum(sizes, self._peaks), _DWINDLED * sizes) + self._floor
-            ratio = float((defect / allowed).max()) * h / self._effort.accuracy
+            ratio = float((defect / allowed).max()) * h / self._precision.accuracy
             ratio = ratio if ratio >= 0 else math.inf
             fitting = 0.9 * (ratio + 1e-300) ** (-1 / (order + 2))
             bounds = self._errors(jacobian, ranges, time[0], sizes, defect, h) if ratio <= 1 else None

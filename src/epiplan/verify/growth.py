@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from epiplan.hybrid.program import Array
+from epiplan.formulas.program import Array
 
 _ROUNDING = 1 + 1e-7  # Covers _MAX_TERMS products of a hundred thousand terms each.
 _MAX_TERMS = 400

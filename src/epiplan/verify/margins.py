@@ -7,7 +7,7 @@ from fractions import Fraction
 
 from flint import arb, arb_poly, arb_series
 
-from epiplan.hybrid.conditions import (
+from epiplan.formulas.conditions import (
     Comparison,
     Condition,
     Junction,
@@ -16,8 +16,8 @@ from epiplan.hybrid.conditions import (
     inequalities,
     worst,
 )
+from epiplan.formulas.program import Function, Program, evaluate
 from epiplan.hybrid.problem import TIME
-from epiplan.hybrid.program import Function, Program, evaluate
 from epiplan.verify.balls import BALLS, Ball, Series, above, ball, below, coefficient
 from epiplan.verify.flow import Piece
 

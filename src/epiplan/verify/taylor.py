@@ -9,9 +9,9 @@ from operator import mul
 
 from flint import arb, arb_series
 
-from epiplan.hybrid.expression import Expr, ordered, whole_exponent
+from epiplan.formulas.expression import Expr, ordered, whole_exponent
+from epiplan.formulas.program import Program
 from epiplan.hybrid.problem import TIME
-from epiplan.hybrid.program import Program
 from epiplan.verify.balls import BALLS, Ball, coefficient
 
 Coefficients = list[Ball]

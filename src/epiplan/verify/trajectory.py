@@ -7,14 +7,14 @@ from functools import cache
 
 from flint import arb
 
-from epiplan.hybrid.expression import Expr, substitute, symbol
+from epiplan.formulas.expression import Expr, substitute, symbol
+from epiplan.formulas.program import evaluate
 from epiplan.hybrid.plan import Plan
 from epiplan.hybrid.problem import DURATION, TIME, Problem, at_start, previous
-from epiplan.hybrid.program import evaluate
 from epiplan.hybrid.timeline import Timeline
 from epiplan.verify.approximate import ApproximateFlow
 from epiplan.verify.balls import BALLS, Ball, ball
-from epiplan.verify.flow import Effort, Flow, Piece
+from epiplan.verify.flow import EnclosedFlow, Piece, Precision
 
 _BEGAN = "@began"
 
@@ -42,14 +42,16 @@ def within_step(problem: Problem) -> dict[str, Expr]:
     return moving
 
 
-def enclose(problem: Problem, plan: Plan, effort: Effort | None, interrupt: Callable[[], None]) -> Trajectory:
-    """Follow a plan to its end and through the hold after it. With no effort, errors are not bounded."""
+def enclose(
+    problem: Problem, plan: Plan, level: Precision | None, interrupt: Callable[[], None]
+) -> Trajectory:
+    """Follow a plan to its end and through the hold after it. With no `level`, errors are not bounded."""
     moving = within_step(problem)
     odes = {name: substitute(slope, moving) for name, slope in problem.odes.items()}
     fixed = {name: ball(value) for name, value in {**problem.parameters, **plan.globals}.items()}
     state = dict(zip(problem.initial, evaluate(list(problem.initial.values()), fixed, BALLS), strict=True))
     initial = [state[name] for name in odes]
-    flow = Flow(odes, initial, effort) if effort else ApproximateFlow(problem, odes, initial)
+    flow = EnclosedFlow(odes, initial, level) if level else ApproximateFlow(problem, odes, initial)
     timeline, times = Timeline(problem, plan), plan.times
     formulas = {name: formula for name, formula in problem.transitions.items() if name not in odes}
     pieces: list[Piece] = []

@@ -7,22 +7,22 @@ from typing import Literal
 
 from flint import arb
 
-from epiplan.hybrid.conditions import Comparison, Condition, Constraint, Junction
-from epiplan.hybrid.expression import ZERO, number, substitute, symbol
+from epiplan.formulas.conditions import Comparison, Condition, Constraint, Junction
+from epiplan.formulas.expression import ZERO, number, substitute, symbol
+from epiplan.formulas.program import Program, evaluate
 from epiplan.hybrid.outcome import Extreme, Verification, Violation
 from epiplan.hybrid.plan import Plan
 from epiplan.hybrid.problem import DURATION, TIME, Problem, Variable
-from epiplan.hybrid.program import Program, evaluate
 from epiplan.verify.balls import BALLS, Ball, above, ball, below, precision
 from epiplan.verify.closed_form import solved
 from epiplan.verify.conservation import implied_uppers
 from epiplan.verify.extremes import first_breach, worst_moment
-from epiplan.verify.flow import Effort, NoEnclosure, Piece
+from epiplan.verify.flow import NoEnclosure, Piece, Precision
 from epiplan.verify.margins import Margin, Reading
 from epiplan.verify.rules import schedule_violations
 from epiplan.verify.trajectory import Trajectory, enclose, within_step
 
-EFFORTS = (Effort(18, 1e-11, 64), Effort(24, 1e-20, 128), Effort(40, 1e-36, 192))
+PRECISIONS = (Precision(18, 1e-11, 64), Precision(24, 1e-20, 128), Precision(40, 1e-36, 192))
 _OBJECTIVE_ACCURACY = 1e-7
 
 
@@ -34,26 +34,26 @@ def verify(problem: Problem, plan: Plan, interrupt: Callable[[], None] = lambda:
     broken = list(schedule_violations(problem, plan))
     problem = replace(problem, instantaneous=(*problem.instantaneous, *_before_jumps(problem)))
     if closed := solved(problem, plan):
-        with precision(EFFORTS[1].bits, EFFORTS[0].order):
-            audit = _Audit(*closed, enclose(*closed, EFFORTS[0], interrupt), False)
+        with precision(PRECISIONS[1].bits, PRECISIONS[0].order):
+            audit = _Audit(*closed, enclose(*closed, PRECISIONS[0], interrupt), False)
         if not audit.doubts:
             return audit.verdict(broken, None)
     reason = ""
-    for effort in EFFORTS:
-        with precision(effort.bits, effort.order + 2):
+    for level in PRECISIONS:
+        with precision(level.bits, level.order + 2):
             try:
                 audit = _Audit(
-                    problem, plan, enclose(problem, plan, effort, interrupt), effort is EFFORTS[-1]
+                    problem, plan, enclose(problem, plan, level, interrupt), level is PRECISIONS[-1]
                 )
             except NoEnclosure as failure:
                 reason = str(failure)
-                if not failure.blurred and effort is not EFFORTS[0]:
+                if not failure.blurred and level is not PRECISIONS[0]:
                     break
                 continue
         if not audit.doubts or audit.violations:
             return audit.verdict(broken, None)
         reason = f"{audit.doubts[0]} is too close to call"
-    with precision(EFFORTS[0].bits, EFFORTS[0].order):
+    with precision(PRECISIONS[0].bits, PRECISIONS[0].order):
         try:
             return _Audit(problem, plan, enclose(problem, plan, None, interrupt), True).verdict(
                 broken, reason

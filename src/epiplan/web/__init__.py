@@ -3,7 +3,7 @@
 from importlib.util import find_spec
 from pathlib import Path
 
-from epiplan.hybrid.errors import InputError
+from epiplan.system.errors import InputError
 
 
 def run(folder: Path, scenario: Path | None, port: int, browser: bool) -> None:

@@ -9,11 +9,11 @@ from dataclasses import dataclass
 from itertools import islice
 from typing import Any
 
-from epiplan.epidemic.reading import changed, parse_toml
-from epiplan.epidemic.scenario import Scenario
-from epiplan.hybrid.errors import InputError
+from epiplan.scenario.file.reading import changed, parse_toml
+from epiplan.scenario.scenario import Scenario
 from epiplan.sweeps.bounds import bounded, limit_texts
 from epiplan.sweeps.cases import parsed
+from epiplan.system.errors import InputError
 
 MAX_FIELDS = 200
 _MOST_TRIALS = 300

@@ -12,15 +12,15 @@ from fastapi.exceptions import RequestValidationError
 from fastapi.responses import Response, StreamingResponse
 from starlette.exceptions import HTTPException
 
-from epiplan.epidemic.answer import checked
-from epiplan.epidemic.plan_files import listed_periods
-from epiplan.hybrid.errors import InputError
+from epiplan.answers.answer import checked
 from epiplan.report.document import Json, dumps
 from epiplan.report.html import as_html, style_sheet
-from epiplan.web.desk import Desk, Order
-from epiplan.web.gate import Gate, refusal
-from epiplan.web.shelf import Shelf
-from epiplan.web.views import Shown
+from epiplan.scenario.plan_files import listed_periods
+from epiplan.system.errors import InputError
+from epiplan.web.access import AccessCheck, refusal
+from epiplan.web.catalogue import Catalogue
+from epiplan.web.searches import PlanRequest, Searches
+from epiplan.web.views import AnswerView
 
 _STATIC = Path(__file__).with_name("static")
 _TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript", ".svg": "image/svg+xml"}
@@ -30,9 +30,9 @@ _routes = APIRouter()
 def application(folder: Path) -> FastAPI:
     # The generated API pages are left out because they load their scripts from elsewhere.
     app = FastAPI(openapi_url=None)
-    app.state.desk = Desk(Shelf(folder))
+    app.state.searches = Searches(Catalogue(folder))
     app.include_router(_routes)
-    app.add_middleware(Gate)
+    app.add_middleware(AccessCheck)
     for kind in (InputError, RequestValidationError, HTTPException):
         app.add_exception_handler(kind, _refused)
     return app
@@ -49,21 +49,21 @@ def _refused(_: Request, error: Exception) -> Response:
     return refusal(error.status_code, error.detail)
 
 
-async def _desk(request: Request) -> Desk:
-    desk: Desk = request.app.state.desk
-    return desk
+async def _searches(request: Request) -> Searches:
+    searches: Searches = request.app.state.searches
+    return searches
 
 
-TheDesk = Annotated[Desk, Depends(_desk)]
+TheSearches = Annotated[Searches, Depends(_searches)]
 
 
-async def _recalled(name: str, desk: TheDesk) -> Shown:
-    if shown := desk.recall(name):
+async def _recalled(name: str, searches: TheSearches) -> AnswerView:
+    if shown := searches.recall(name):
         return shown
     raise HTTPException(404, "that result is no longer kept. Plan again.")
 
 
-Recalled = Annotated[Shown, Depends(_recalled)]
+Recalled = Annotated[AnswerView, Depends(_recalled)]
 
 
 def _json(document: Json) -> Response:
@@ -86,17 +86,17 @@ def static(name: str) -> Response:
 
 
 @_routes.get("/api/scenarios")
-def scenarios(desk: TheDesk) -> Response:
-    return _json(desk.shelf.listing())
+def scenarios(searches: TheSearches) -> Response:
+    return _json(searches.catalogue.listing())
 
 
 @_routes.get("/api/scenario")
-def scenario(desk: TheDesk, example: str | None = None, file: str | None = None) -> Response:
-    return _json({"text": desk.shelf.text(example, file)})
+def scenario(searches: TheSearches, example: str | None = None, file: str | None = None) -> Response:
+    return _json({"text": searches.catalogue.text(example, file)})
 
 
 @_routes.post("/api/plan")
-async def plan(desk: TheDesk, order: Order) -> Response:
+async def plan(searches: TheSearches, request: PlanRequest) -> Response:
     """One JSON event a line. Closing the connection cancels the search."""
     loop, events = asyncio.get_running_loop(), asyncio.Queue[str | None]()
 
@@ -106,7 +106,7 @@ async def plan(desk: TheDesk, order: Order) -> Response:
             loop.call_soon_threadsafe(events.put_nowait, line)
 
     async def lines() -> AsyncIterator[str]:
-        cancel = desk.begin(order, emit)
+        cancel = searches.begin(request, emit)
         try:
             while (line := await events.get()) is not None:
                 yield line
@@ -117,16 +117,18 @@ async def plan(desk: TheDesk, order: Order) -> Response:
 
 
 @_routes.post("/api/stop")
-async def stop(desk: TheDesk) -> Response:
-    desk.stop()
+async def stop(searches: TheSearches) -> Response:
+    searches.stop()
     return _json({})
 
 
 @_routes.post("/api/results/{name}/check")
-def check(desk: TheDesk, rival: Recalled, periods: Annotated[list[Any], Body(embed=True)]) -> Response:
+def check(
+    searches: TheSearches, rival: Recalled, periods: Annotated[list[Any], Body(embed=True)]
+) -> Response:
     given = rival.answer.scenario
-    own = Shown(checked(given, given.problem, listed_periods(periods, given)))
-    return _json(desk.keep(own).against(rival))
+    own = AnswerView(checked(given, given.problem, listed_periods(periods, given)))
+    return _json(searches.keep(own).against(rival))
 
 
 @_routes.get("/api/results/{name}/plan.json")

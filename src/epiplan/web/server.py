@@ -10,10 +10,10 @@ from urllib.parse import urlencode
 
 import uvicorn
 
-from epiplan.hybrid.errors import InputError
 from epiplan.sweeps.jobs import preload
+from epiplan.system.errors import InputError
+from epiplan.web.catalogue import Catalogue
 from epiplan.web.routes import application
-from epiplan.web.shelf import Shelf
 
 HOST = "127.0.0.1"
 
@@ -21,7 +21,7 @@ HOST = "127.0.0.1"
 def serve(folder: Path, scenario: Path | None, port: int, browser: bool) -> None:
     query = ""
     if scenario is not None:
-        Shelf(folder).text(file=str(scenario))
+        Catalogue(folder).text(file=str(scenario))
         query = "?" + urlencode({"file": Path(os.path.relpath(scenario, folder)).as_posix()})
     with listening(port) as listener, suppress(KeyboardInterrupt):
         print("Loading the engines. The first time, this compiles them.", file=sys.stderr, flush=True)
@@ -45,7 +45,7 @@ def listening(port: int) -> socket.socket:
 class _Server(uvicorn.Server):
     async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
         # Uvicorn waits for responses to end, and a search would keep one open for its whole time limit.
-        self.config.app.state.desk.close()  # type: ignore[union-attr]
+        self.config.app.state.searches.close()  # type: ignore[union-attr]
         await super().shutdown(sockets)
 
 

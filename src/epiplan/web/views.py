@@ -6,21 +6,21 @@ from collections.abc import Sequence
 from itertools import pairwise
 from threading import Lock
 
-from epiplan.epidemic.answer import Answer
-from epiplan.epidemic.calendar import Period
-from epiplan.epidemic.explanation import Explanation, explain
-from epiplan.epidemic.panels import Panel, panels
+from epiplan.answers.answer import Answer
+from epiplan.answers.explanation import Explanation, explain
+from epiplan.answers.panels import Panel, panels
 from epiplan.hybrid.problem import Grid
 from epiplan.report.charts import option_colours
 from epiplan.report.document import Json, as_document, summary
 from epiplan.report.figures import figures
 from epiplan.report.html import part
 from epiplan.report.wording import Wording, figure
+from epiplan.scenario.file.calendar import Period
 
 MAX_CELLS = 5000
 
 
-class Shown:
+class AnswerView:
     """An answer, with what has been worked out for it so far."""
 
     def __init__(self, answer: Answer) -> None:
@@ -50,7 +50,7 @@ class Shown:
     def explained(self) -> Json:
         return {"id": self.id, "result": as_document(self.words), "html": _sentences(self.words)}
 
-    def against(self, rival: "Shown") -> Json:
+    def against(self, rival: "AnswerView") -> Json:
         """A schedule of the user's own, beside the planner's."""
         mine, theirs = self.answer, rival.answer
         view = self.quick(rival.panels if theirs.valid else (), "your schedule")

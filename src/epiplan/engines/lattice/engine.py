@@ -3,11 +3,11 @@
 import math
 from dataclasses import replace
 
-from epiplan.engines import automaton as discrete
-from epiplan.engines.automaton import Automaton
+from epiplan.engines.discrete import automaton as discrete
+from epiplan.engines.discrete.automaton import Automaton
+from epiplan.engines.discrete.modes import Mode, modes
 from epiplan.engines.lattice.form import Form, Unsuited, form_of
 from epiplan.engines.lattice.graph import Found, Lattice
-from epiplan.engines.modes import Mode, modes
 from epiplan.engines.run import GaveUp, Run
 from epiplan.hybrid.problem import Grid, Problem
 

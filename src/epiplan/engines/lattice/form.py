@@ -4,14 +4,14 @@ import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
+from epiplan.engines.discrete.modes import Mode
 from epiplan.engines.lattice.geometry import Line, Motion
-from epiplan.engines.modes import Mode
+from epiplan.formulas.calculus import linear_form
+from epiplan.formulas.conditions import Comparison, Constraint, conjuncts, inequalities
+from epiplan.formulas.expression import Expr, substitute, symbol
+from epiplan.formulas.program import evaluate
 from epiplan.hybrid.bailey import Bailey, recognise
-from epiplan.hybrid.calculus import linear_form
-from epiplan.hybrid.conditions import Comparison, Constraint, conjuncts, inequalities
-from epiplan.hybrid.expression import Expr, substitute, symbol
 from epiplan.hybrid.problem import Problem
-from epiplan.hybrid.program import evaluate
 
 _MAX_TRAVEL = 500.0  # Beyond this change in u, shares would underflow.
 

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from epiplan.hybrid.program import Array
+from epiplan.formulas.program import Array
 
 _ROUNDING = 1e-15
 

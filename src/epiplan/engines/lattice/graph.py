@@ -10,11 +10,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from epiplan.engines.automaton import Automaton, Indices
+from epiplan.engines.discrete.automaton import Automaton, Indices
 from epiplan.engines.lattice.form import Form
 from epiplan.engines.lattice.geometry import Motion
 from epiplan.engines.run import GaveUp
-from epiplan.hybrid.program import Array
+from epiplan.formulas.program import Array
 
 _MAX_EDGES = 4_000_000
 _MAX_INTERVALS = 4_000_000

@@ -1,10 +1,10 @@
 """The local engine: good plans for free durations and real actions under any ODE. It proves no bound."""
 
-from epiplan.engines.forms import step_counts
-from epiplan.engines.local.clauses import MAX_ALTERNATIVES, too_broad
-from epiplan.engines.local.explorer import Explorer
+from epiplan.engines.continuous.clauses import MAX_ALTERNATIVES, too_broad
+from epiplan.engines.continuous.forms import step_counts
+from epiplan.engines.local.multistart import Multistart
 from epiplan.engines.local.seeds import grid_seed
-from epiplan.engines.local.task import Setting
+from epiplan.engines.local.task import SharedParts
 from epiplan.engines.run import Run, Stop
 from epiplan.hybrid.problem import FreeSteps, Problem
 
@@ -25,20 +25,20 @@ def _unknowns(problem: Problem, count: int) -> int:
 
 
 def solve(run: Run) -> None:
-    setting = Setting(run.problem)
+    shared = SharedParts(run.problem)
     counts = step_counts(run.problem, run.settings.first_horizon, run.settings.last_horizon)
     for count in counts:
         if _unknowns(run.problem, count) > MAX_UNKNOWNS:
             raise Stop(f"no plan was found with fewer than {count} steps, and more are too many to try")
-        explorer = Explorer(run, setting, count)
-        if seed := grid_seed(run, explorer.layout):
-            explorer.improve(seed)
+        multistart = Multistart(run, shared, count)
+        if seed := grid_seed(run, multistart.layout):
+            multistart.improve(seed)
         if counts[1:]:
-            explorer.explore(12, run.remaining / 4)
+            multistart.explore(12, run.remaining / 4)
         if run.plan is not None or not counts[1:]:
-            explorer.explore(30 + 10 * count)
+            multistart.explore(30 + 10 * count)
             if run.plan is None:
-                explorer.explore(60 + 20 * count)
+                multistart.explore(60 + 20 * count)
             break
     if run.plan is None:
         steps = (

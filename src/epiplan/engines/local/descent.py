@@ -8,7 +8,7 @@ import numpy as np
 
 from epiplan.engines.local.paths import Indices
 from epiplan.engines.local.task import Task
-from epiplan.hybrid.program import Array
+from epiplan.formulas.program import Array
 
 FEASIBLE = 1e-5
 
@@ -29,7 +29,7 @@ class Reached:
 
 
 @dataclass(frozen=True)
-class Effort:
+class DescentOptions:
     """`margin`: how far inside its limits to keep the path. `penalty`: the price of breaking them."""
 
     accuracy: float = 1e-7
@@ -42,12 +42,12 @@ class Effort:
     """Of the loss. At zero, descent ends at a feasible point near the start."""
 
 
-def descend(task: Task, effort: Effort, check: Callable[[], None]) -> Reached:
+def descend(task: Task, options: DescentOptions, check: Callable[[], None]) -> Reached:
     """A local optimum, or the last point on the way to one. `check` may raise to stop."""
     point = np.clip(task.start, task.lower, task.upper)
     check()
-    if len(point) and effort.iterations:
-        point = _Elastic(task, effort, point, check).solve()
+    if len(point) and options.iterations:
+        point = _Elastic(task, options, point, check).solve()
     values = task.values(point)
     broken = np.where(task.rows.equal, abs(values[1:]), values[1:])
     return Reached(task.vectors(point[:, None])[:, 0], float(values[0]), float(broken.max(initial=0.0)))
@@ -56,16 +56,16 @@ def descend(task: Task, effort: Effort, check: Callable[[], None]) -> Reached:
 class _Elastic:
     """The task with a slack on the path's inequalities as one more variable, so it is seldom infeasible."""
 
-    def __init__(self, task: Task, effort: Effort, point: Array, check: Callable[[], None]) -> None:
-        self.task, self.effort, self.check = task, effort, check
+    def __init__(self, task: Task, options: DescentOptions, point: Array, check: Callable[[], None]) -> None:
+        self.task, self.options, self.check = task, options, check
         values, slopes, rows = task.values(point), task.slopes(point), task.rows
         self._latest = point.tobytes(), slopes
         moves = abs(slopes[1:]).max(axis=1) > 0
-        self.weight = effort.weight / max(abs(values[0]), 0.1 * float(np.linalg.norm(slopes[0])), 1e-9)
+        self.weight = options.weight / max(abs(values[0]), 0.1 * float(np.linalg.norm(slopes[0])), 1e-9)
         self.equal = 1 + _independent(slopes[1:], np.flatnonzero(rows.equal))
         self.below = 1 + np.flatnonzero(~rows.equal)
         self.soft = 1.0 * rows.dynamic[~rows.equal]
-        self.margins = (np.maximum(effort.margin - rows.tolerance / 2, 0) * moves)[~rows.equal] * self.soft
+        self.margins = (np.maximum(options.margin - rows.tolerance / 2, 0) * moves)[~rows.equal] * self.soft
         slack = ((values[self.below] + self.margins) * self.soft).max(initial=0.0)
         self.start = np.append(point, slack)
 
@@ -81,7 +81,7 @@ class _Elastic:
     def solve(self) -> Array:
         from scipy.optimize import Bounds, minimize
 
-        task, effort = self.task, self.effort
+        task, options = self.task, self.options
         inequalities = {
             "type": "ineq",
             "fun": lambda x: self.soft * x[-1] - self.margins - self.values(x)[self.below],
@@ -95,13 +95,13 @@ class _Elastic:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Values in x were outside bounds")
             result = minimize(
-                lambda x: self.weight * self.values(x)[0] + effort.penalty * x[-1],
+                lambda x: self.weight * self.values(x)[0] + options.penalty * x[-1],
                 self.start,
-                jac=lambda x: np.append(self.weight * self.slopes(x)[0], effort.penalty),
+                jac=lambda x: np.append(self.weight * self.slopes(x)[0], options.penalty),
                 bounds=Bounds(np.append(task.lower, 0), np.append(task.upper, np.inf)),
                 constraints=[inequalities] * bool(len(self.below)) + [equalities] * bool(len(self.equal)),
                 method="SLSQP",
-                options={"maxiter": effort.iterations, "ftol": effort.accuracy},
+                options={"maxiter": options.iterations, "ftol": options.accuracy},
             )
         point: Array = np.clip(result.x[:-1], task.lower, task.upper)
         return point if np.isfinite(point).all() else self.start[:-1]

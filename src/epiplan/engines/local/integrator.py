@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from epiplan.hybrid.expression import ARITHMETIC, FUNCTIONS, Expr
+from epiplan.formulas.expression import ARITHMETIC, FUNCTIONS, Expr
+from epiplan.formulas.program import Algebra, Array, Program, to_float
 from epiplan.hybrid.problem import DURATION, TIME
-from epiplan.hybrid.program import Algebra, Array, Program, to_float
 from epiplan.hybrid.replay import ERRORS, NODES, WEIGHTS
 
 

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from epiplan.engines.boxes import floats, pinned_modes, step_box
-from epiplan.engines.forms import WORST
+from epiplan.engines.continuous.forms import WORST
+from epiplan.engines.continuous.variable_bounds import floats, pinned_modes, step_box
+from epiplan.formulas.program import Array
 from epiplan.hybrid.plan import Plan, Step
 from epiplan.hybrid.problem import DURATION, FreeSteps, Problem, Rule, Variable
-from epiplan.hybrid.program import Array
 
 FAR = 1e6
 """Where a variable with no bound stops. The search claims no bound, so this can only cost it plans."""

@@ -14,11 +14,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from epiplan.engines.forms import polynomial_solution, slopes
+from epiplan.engines.continuous.forms import polynomial_solution, slopes
 from epiplan.engines.local.integrator import Integrator
-from epiplan.hybrid.expression import symbol
+from epiplan.formulas.expression import symbol
+from epiplan.formulas.program import FLOATS, Array, Program, evaluate, rows
 from epiplan.hybrid.problem import DURATION, TIME, Problem, at_start, previous
-from epiplan.hybrid.program import FLOATS, Array, Program, evaluate, rows
 
 Indices = NDArray[np.intp]
 

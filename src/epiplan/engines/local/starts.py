@@ -3,7 +3,7 @@
 import numpy as np
 
 from epiplan.engines.local.layout import Layout
-from epiplan.hybrid.program import Array
+from epiplan.formulas.program import Array
 
 _TRIES = 200
 

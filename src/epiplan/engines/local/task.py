@@ -5,19 +5,19 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from epiplan.engines.forms import WORST, epigraph, limits_of
-from epiplan.engines.local.clauses import Clauses
-from epiplan.engines.local.itinerary import chart, tightest, watched
+from epiplan.engines.continuous.clauses import Clauses
+from epiplan.engines.continuous.forms import WORST, epigraph, limits_of
 from epiplan.engines.local.layout import FAR, Layout
 from epiplan.engines.local.paths import Indices, Path, Simulator
-from epiplan.hybrid.conditions import Condition, Constraint, conjuncts, inequalities
+from epiplan.engines.local.routes import choose_route, tightest, watched
+from epiplan.formulas.conditions import Condition, Constraint, conjuncts, inequalities
+from epiplan.formulas.program import FLOATS, Array, Program, evaluate, rows
 from epiplan.hybrid.problem import DURATION, Problem, at_start
-from epiplan.hybrid.program import FLOATS, Array, Program, evaluate, rows
 
 _NUDGE = 1e-7
 
 
-class Setting:
+class SharedParts:
     """What all tasks on one problem share. With `bounded`, they watch the bounds of integrated states."""
 
     def __init__(self, original: Problem) -> None:
@@ -29,7 +29,7 @@ class Setting:
         ends = [
             limit for each in problem.states if each.name not in problem.odes for limit in limits_of(each)
         ]
-        # A second copy of a temporal `or` could be given an alternative at odds with the itinerary's.
+        # A second copy of a temporal `or` could be given an alternative at odds with the route's.
         implied = set(_parts([each.substitute(problem.opening) for each in problem.temporal]))
         own = [part for part in _parts([*problem.instantaneous, *ends]) if part not in implied]
         self.at_starts = Clauses(own, self._states)
@@ -60,37 +60,37 @@ class Rows:
 class Task:
     """Minimise row 0 of `values`, with the others at or below zero, or at zero where `rows.equal`.
 
-    A point is the free entries of the plan, scaled, and then the itinerary's switches.
+    A point is the free entries of the plan, scaled, and then the route's switches.
     """
 
     def __init__(
         self,
-        setting: Setting,
+        shared: SharedParts,
         layout: Layout,
         vector: Array,
         fine: bool,
         noise: float,
         rng: np.random.Generator,
     ) -> None:
-        self.setting, self.layout, self._base = setting, layout, vector.copy()
+        self.shared, self.layout, self._base = shared, layout, vector.copy()
         # The path sees the vector through views, so it sees the worst value that is filled in below.
-        path = setting.simulator.calibrate(*layout.split(self._base[:, None]), fine)
+        path = shared.simulator.calibrate(*layout.split(self._base[:, None]), fine)
         scale = np.maximum(layout.scale, np.where(layout.upper - layout.lower < FAR, 0, abs(vector)))
-        if setting.problem.objective.kind != "reward":
+        if shared.problem.objective.kind != "reward":
             self._base[-1] = self._worst(path)
             scale[-1] = abs(self._base[-1]) or 1.0
         steps = self._watched_steps(path)
-        floor = setting.problem.tolerance_floor
-        setting.at_starts.measure(self._starts(path), floor)
-        setting.at_end.measure(path.end, floor)
-        setting.throughout.measure(path.at(steps, np.ones((len(steps), 1))), floor)
-        self._itinerary = chart(setting.throughout, path, steps, noise, rng)
+        floor = shared.problem.tolerance_floor
+        shared.at_starts.measure(self._starts(path), floor)
+        shared.at_end.measure(path.end, floor)
+        shared.throughout.measure(path.at(steps, np.ones((len(steps), 1))), floor)
+        self._route = choose_route(shared.throughout, path, steps, noise, rng)
         self._picks = [_picks(clauses, table[:, :, 0], noise, rng) for clauses, table in self._tables(path)]
         self._rules = layout.rule_rows(vector)
-        self._scale, switches = scale[layout.free], self._itinerary.switches
+        self._scale, switches = scale[layout.free], self._route.switches
         self.start = np.concatenate([self._base[layout.free] / self._scale, switches])
         far = np.maximum(FAR * layout.scale, abs(self._base))
-        if setting.problem.objective.kind != "reward":
+        if shared.problem.objective.kind != "reward":
             far[-1] = np.inf
         lower = np.where(np.isfinite(layout.lower), layout.lower, np.minimum(layout.upper, 0) - far)
         upper = np.where(np.isfinite(layout.upper), layout.upper, np.maximum(layout.lower, 0) + far)
@@ -101,25 +101,25 @@ class Task:
         self.rows = self._kinds()
 
     def _watched_steps(self, path: Path) -> Indices:
-        holding = path.starts[DURATION][path.count :, 0].sum() > 1e-9 * self.setting.problem.hold_until
+        holding = path.starts[DURATION][path.count :, 0].sum() > 1e-9 * self.shared.problem.hold_until
         return np.arange(self.layout.kept, path.count + holding)
 
     def _starts(self, path: Path) -> dict[str, Array]:
         return {name: each[self.layout.kept : self.layout.steps] for name, each in path.starts.items()}
 
     def _worst(self, path: Path) -> float:
-        objective = self.setting.original.objective
+        objective = self.shared.original.objective
         steps = np.repeat(self._watched_steps(path), 200)
         shares = np.resize(np.linspace(0, 1, 200), (len(steps), 1))
         values = path.end if objective.kind == "final" else path.at(steps, shares)
         return float(max(np.nan_to_num(x, posinf=0).max() for x in evaluate(objective.terms, values)))
 
     def _tables(self, path: Path) -> list[tuple[Clauses, Array]]:
-        setting, starts = self.setting, self._starts(path)
+        shared, starts = self.shared, self._starts(path)
         count, columns = starts[DURATION].shape
         return [
-            (setting.at_starts, setting.at_starts.excesses(starts, count, columns)),
-            (setting.at_end, setting.at_end.excesses(path.end, 1, columns)),
+            (shared.at_starts, shared.at_starts.excesses(starts, count, columns)),
+            (shared.at_end, shared.at_end.excesses(path.end, 1, columns)),
         ]
 
     def vectors(self, points: Array) -> Array:
@@ -141,43 +141,43 @@ class Task:
         return slopes
 
     def _evaluate(self, points: Array, locate: bool, path: Path | None = None) -> Array:
-        setting, itinerary, columns = self.setting, self._itinerary, points.shape[1]
+        shared, route, columns = self.shared, self._route, points.shape[1]
         batch = self.vectors(points)
         path, durations = (
-            path or Path(setting.simulator, *self.layout.split(batch)),
+            path or Path(shared.simulator, *self.layout.split(batch)),
             batch[: self.layout.steps],
         )
-        (earned,) = setting.reward.bind(FLOATS, path.starts)(())
+        (earned,) = shared.reward.bind(FLOATS, path.starts)(())
         reward = np.broadcast_to(earned, path.starts[DURATION].shape)[: self.layout.steps].sum(axis=0)
         blocks = [rows([path.end.get(WORST, -reward)], columns)]
         blocks += [table[pick] for (_, table), pick in zip(self._tables(path), self._picks, strict=True)]
         marks = np.vstack([np.zeros(columns), np.ones(columns), points[len(self._scale) :]])
-        if len(itinerary.steps):
+        if len(route.steps):
             if locate:
-                self._parts = tightest(setting.throughout, path, itinerary, marks)
-            excesses = watched(setting.throughout, path, itinerary, marks, self._parts).reshape(-1, columns)
+                self._parts = tightest(shared.throughout, path, route, marks)
+            excesses = watched(shared.throughout, path, route, marks, self._parts).reshape(-1, columns)
             # What grows exponentially is nearer linear on this scale, which is the plain one near zero.
-            blocks.append(np.arcsinh(excesses) if setting.simulator.integrated else excesses)
-        inner = (itinerary.opens > 1) & (itinerary.closes > 1)
-        blocks.append(marks[itinerary.opens[inner]] - marks[itinerary.closes[inner]])
+            blocks.append(np.arcsinh(excesses) if shared.simulator.integrated else excesses)
+        inner = (route.opens > 1) & (route.closes > 1)
+        blocks.append(marks[route.opens[inner]] - marks[route.closes[inner]])
         matrix, limits = self._rules
         blocks.append((matrix @ durations - limits[:, None]) / np.maximum(abs(limits), 1.0)[:, None])
-        if (least := setting.problem.min_reward) is not None:
+        if (least := shared.problem.min_reward) is not None:
             blocks.append((float(least) - reward[None]) / (abs(float(least)) or 1.0))
         if (total := self.layout.total) is not None:
             blocks.append((durations.sum(axis=0, keepdims=True) - float(total)) / (float(total) or 1.0))
         return np.nan_to_num(np.vstack(blocks), nan=1e100, posinf=1e100, neginf=1e100)
 
     def _kinds(self) -> Rows:
-        setting, itinerary, count = self.setting, self._itinerary, len(self.values(self.start)) - 1
+        shared, route, count = self.shared, self._route, len(self.values(self.start)) - 1
         equal, dynamic = np.zeros(count, dtype=bool), np.zeros(count, dtype=bool)
-        tolerance, first = np.full(count, setting.problem.tolerance), 0
-        for clauses, (picked, _) in zip((setting.at_starts, setting.at_end), self._picks, strict=True):
+        tolerance, first = np.full(count, shared.problem.tolerance), 0
+        for clauses, (picked, _) in zip((shared.at_starts, shared.at_end), self._picks, strict=True):
             span = slice(first, first := first + len(picked))
             equal[span], dynamic[span] = clauses.equal[picked], clauses.dynamic[picked]
-        span = slice(first, first + 3 * len(itinerary.steps))
-        dynamic[span] = np.repeat(setting.throughout.dynamic[itinerary.comparisons], 3)
-        tolerance[span] *= np.repeat(1 - itinerary.strict, 3)
+        span = slice(first, first + 3 * len(route.steps))
+        dynamic[span] = np.repeat(shared.throughout.dynamic[route.comparisons], 3)
+        tolerance[span] *= np.repeat(1 - route.strict, 3)
         equal[count - 1 :] |= self.layout.total is not None
         return Rows(equal, dynamic, tolerance)
 

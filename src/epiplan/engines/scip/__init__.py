@@ -1,15 +1,15 @@
 """The scip engine: the paper's method, for any problem whose transitions have a closed form."""
 
-from epiplan.engines.boxes import step_box
-from epiplan.engines.child import Child
-from epiplan.engines.forms import step_counts
-from epiplan.engines.local.clauses import MAX_ALTERNATIVES, too_broad
+from epiplan.engines.continuous.clauses import MAX_ALTERNATIVES, too_broad
+from epiplan.engines.continuous.forms import step_counts
+from epiplan.engines.continuous.variable_bounds import step_box
 from epiplan.engines.run import GaveUp, Run
+from epiplan.engines.scip.closed_forms.preparation import may_have_closed_form, tabled_modes
 from epiplan.engines.scip.horizons import Horizons
-from epiplan.engines.scip.model import Unencodable
 from epiplan.engines.scip.patterns import patterns
-from epiplan.engines.scip.preparation import may_have_closed_form, tabled_modes
+from epiplan.engines.scip.program.builder import Unencodable
 from epiplan.hybrid.problem import DURATION, FreeSteps, Problem
+from epiplan.system.child import Child
 
 MAX_STEPS = 1000
 

@@ -11,13 +11,13 @@ from typing import Any
 
 import numpy as np
 
-from epiplan.engines.boxes import step_box
-from epiplan.engines.forms import limits_of
-from epiplan.engines.scip.formulation import Formulation
-from epiplan.hybrid.conditions import Constraint, relative_excess
+from epiplan.engines.continuous.forms import limits_of
+from epiplan.engines.continuous.variable_bounds import step_box
+from epiplan.engines.scip.closed_forms.formulation import Formulation
+from epiplan.formulas.conditions import Constraint, relative_excess
+from epiplan.formulas.program import evaluate, rows
 from epiplan.hybrid.plan import Plan, Step
 from epiplan.hybrid.problem import DURATION, TIME, Grid, Problem, at_start, previous
-from epiplan.hybrid.program import evaluate, rows
 
 MAX_SEQUENCES = 2**17
 _CLEARLY = 1e-5

@@ -5,17 +5,17 @@ from bisect import bisect_right
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
-from epiplan.engines.child import Child
-from epiplan.engines.forms import WORST, epigraph
+from epiplan.engines.continuous.forms import WORST, epigraph
 from epiplan.engines.run import Run, Stop
-from epiplan.engines.scip.formulation import Formulation
-from epiplan.engines.scip.model import read
-from epiplan.engines.scip.solver import STRATEGIES, Answer, Request, optimise
-from epiplan.engines.scip.transcription import Case, Transcription
-from epiplan.hybrid.expression import exact
+from epiplan.engines.scip.closed_forms.formulation import Formulation
+from epiplan.engines.scip.program.builder import read
+from epiplan.engines.scip.program.solver import STRATEGIES, Request, SolverReply, optimise
+from epiplan.engines.scip.program.transcription import Subproblem, Transcription
+from epiplan.formulas.expression import exact
 from epiplan.hybrid.outcome import Violation
 from epiplan.hybrid.plan import Plan
 from epiplan.hybrid.problem import Objective
+from epiplan.system.child import Child
 from epiplan.verify import verify
 
 UNBOUNDED = "the reward seems to have no upper limit. Bound the actions and the duration of a step"
@@ -27,7 +27,7 @@ _PATIENCE_SECONDS = 1.0
 _RESERVE_SECONDS = 0.05
 
 
-class Generator:
+class ConstraintGeneration:
     """Raises the floors of cases. `repair` turns a plan that is nearly valid into one that is, if it can."""
 
     def __init__(
@@ -36,7 +36,7 @@ class Generator:
         self.run, self.child, self.formulation, self.repair = run, child, formulation, repair
         self.report: Callable[[], None] = lambda: None
 
-    def closed(self, case: Case) -> bool:
+    def closed(self, case: Subproblem) -> bool:
         """Whether the case holds no plan better than the best one by more than the gap."""
         return case.floor >= self.target
 
@@ -46,12 +46,12 @@ class Generator:
         noise = problem.tolerance * max(problem.tolerance_floor, abs(run.loss))
         return min(run.cutoff, run.loss - noise) if run.plan else math.inf
 
-    def bound(self, case: Case) -> float:
+    def bound(self, case: Subproblem) -> float:
         """The case's floor, or one strategy's better bound as long as that decides nothing."""
         lone = case.opinions.values() if self.run.plan else ()
         return max([case.floor, *(each for each in lone if each < self.target)])
 
-    def work(self, case: Case, seconds: float) -> bool:
+    def work(self, case: Subproblem, seconds: float) -> bool:
         """Work on a case for about so long. False if more time would not help."""
         run, began, hasty = self.run, self.run.seconds, True
         while not self.closed(case):
@@ -73,7 +73,7 @@ class Generator:
 
     def refutes(self, formulation: Formulation, count: int, seconds: float) -> bool:
         """Whether two strategies find, in so much time each, that another problem has no plan."""
-        program = Transcription(formulation, Case(count), self.run.check)
+        program = Transcription(formulation, Subproblem(count), self.run.check)
         flat = replace(program.model.flat, loss={})
         requests = (self._request(program, strategy, seconds, math.inf) for strategy in (0, 1))
         answers = (self.child.call(optimise, flat, x, watch=lambda _: self.run.check()) for x in requests)
@@ -89,18 +89,18 @@ class Generator:
         accuracy = _ACCURACIES[program.case.spent.count(strategy)]
         return Request(cutoff, gap, seconds, soft, accuracy, strategy, stock, run.settings.solver_output)
 
-    def _solve(self, program: Transcription, request: Request) -> Answer:
+    def _solve(self, program: Transcription, request: Request) -> SolverReply:
         run, model, case = self.run, program.model, program.case
         least = math.inf if model.contradictory else model.span(model.flat.loss)[0]
         case.floor = max(case.floor, self._with_judged(case, least))
         if self.closed(case):
-            return Answer(case.floor, None, True)
+            return SolverReply(case.floor, None, True)
         if run.loss < -_VAST and case.floor == -math.inf:
-            return Answer(-math.inf, None, True, unbounded=True)
+            return SolverReply(-math.inf, None, True, unbounded=True)
         pending: list[Sequence[float]] = []
         due = run.seconds + 2 * _PATIENCE_SECONDS
 
-        def watch(news: Answer | None) -> None:
+        def watch(news: SolverReply | None) -> None:
             nonlocal due
             run.check()
             if news is not None:
@@ -110,7 +110,7 @@ class Generator:
                 self._offer(program, program.plan(pending.pop()))
                 due = run.seconds + _PATIENCE_SECONDS
 
-        answer: Answer = self.child.call(optimise, model.flat, request, watch=watch)
+        answer: SolverReply = self.child.call(optimise, model.flat, request, watch=watch)
         answer = replace(answer, bound=self._credible(program, answer.bound))
         self._hear(case, request.strategy, answer.bound)
         return answer
@@ -120,11 +120,11 @@ class Generator:
         slight = _SLIGHT * max([1.0, *(abs(x) for key, x in program.model.flat.loss.items() if key)])
         return bound - slight if abs(bound) < slight and not self.run.problem.tolerance_floor else bound
 
-    def _with_judged(self, case: Case, bound: float) -> float:
+    def _with_judged(self, case: Subproblem, bound: float) -> float:
         """The plans already judged are not in the program, and none of them beats the best."""
         return min(bound, self.run.loss) if case.judged else bound
 
-    def _hear(self, case: Case, strategy: int, bound: float) -> None:
+    def _hear(self, case: Subproblem, strategy: int, bound: float) -> None:
         case.opinions[strategy] = max(case.opinions.get(strategy, -math.inf), self._with_judged(case, bound))
         if len(case.opinions) > 1:
             case.floor = max(case.floor, sorted(case.opinions.values())[-2])

@@ -5,20 +5,20 @@ from dataclasses import replace
 from functools import cached_property
 
 from epiplan.engines import local
-from epiplan.engines.child import Child
-from epiplan.engines.forms import step_counts
-from epiplan.engines.local.explorer import Explorer
-from epiplan.engines.local.task import Setting
+from epiplan.engines.continuous.forms import step_counts
+from epiplan.engines.local.multistart import Multistart
+from epiplan.engines.local.task import SharedParts
 from epiplan.engines.run import GaveUp, Run, Stop
+from epiplan.engines.scip.closed_forms.preparation import formulate
 from epiplan.engines.scip.enumeration import survivors
-from epiplan.engines.scip.generation import Generator
+from epiplan.engines.scip.generation import ConstraintGeneration
 from epiplan.engines.scip.patterns import patterns
-from epiplan.engines.scip.preparation import formulate
+from epiplan.engines.scip.program.solver import HUGE
+from epiplan.engines.scip.program.transcription import Subproblem, Transcription
 from epiplan.engines.scip.refutations import last_step, opening_steps
-from epiplan.engines.scip.solver import HUGE
-from epiplan.engines.scip.transcription import Case, Transcription
 from epiplan.hybrid.plan import Plan, n_steps
 from epiplan.hybrid.problem import FreeSteps, Grid
+from epiplan.system.child import Child
 
 _FIRST_TURN_SECONDS = 4.0
 _REFUTATION_SECONDS = 2.0
@@ -28,30 +28,30 @@ class Horizons:
     def __init__(self, run: Run, child: Child) -> None:
         self.run, self.problem = run, run.problem.numeric()
         self.formulation = formulate(run, child)
-        self.generator = Generator(run, child, self.formulation, self._repair)
+        self.generator = ConstraintGeneration(run, child, self.formulation, self._repair)
         self.counts = step_counts(self.problem, run.settings.first_horizon, run.settings.last_horizon)
         self.undecided: list[int] = []
         """The horizons left behind with neither a plan nor a proof that they have none."""
-        self._explorers: dict[int, Explorer] = {}
+        self._multistarts: dict[int, Multistart] = {}
 
     @cached_property
-    def _setting(self) -> Setting:
-        return Setting(self.problem)
+    def _shared(self) -> SharedParts:
+        return SharedParts(self.problem)
 
-    def _explorer(self, count: int) -> Explorer | None:
+    def _multistart(self, count: int) -> Multistart | None:
         timing = self.problem.timing
         sized = (
             replace(self.problem, timing=replace(timing, count=count))
             if isinstance(timing, FreeSteps)
             else self.problem
         )
-        if count not in self._explorers and not local.objections(sized):
-            self._explorers[count] = Explorer(self.run, self._setting, count)
-        return self._explorers.get(count)
+        if count not in self._multistarts and not local.objections(sized):
+            self._multistarts[count] = Multistart(self.run, self._shared, count)
+        return self._multistarts.get(count)
 
     def _repair(self, plan: Plan) -> None:
-        if explorer := self._explorer(len(plan.steps)):
-            explorer.improve(plan)
+        if multistart := self._multistart(len(plan.steps)):
+            multistart.improve(plan)
 
     def search(self) -> None:
         run, timing = self.run, self.problem.timing
@@ -108,7 +108,7 @@ class Horizons:
         found = patterns(self.problem, self.formulation.modes, count)
         if self.formulation.literal and not self.problem.rules:
             found = None
-        cases = [Case(count)] if found is None else [Case(count, pattern) for pattern in found]
+        cases = [Subproblem(count)] if found is None else [Subproblem(count, pattern) for pattern in found]
         generator.report = lambda: self._report(cases)
         if found is None:
             self._open(cases[0])
@@ -118,7 +118,7 @@ class Horizons:
             still = []
             for case in waiting:
                 seconds = math.inf if run.plan is not None else deadline - run.seconds
-                blind = run.plan is None and found is None and count in self._explorers
+                blind = run.plan is None and found is None and count in self._multistarts
                 if generator.work(case, min(seconds, turn) if waiting[1:] or blind else seconds):
                     still.append(case)
                     if blind and run.plan is None:
@@ -130,7 +130,7 @@ class Horizons:
         self._report(cases)
         return all(case.floor == math.inf for case in cases)
 
-    def _open(self, case: Case) -> None:
+    def _open(self, case: Subproblem) -> None:
         """Try first what is quicker than SCIP: listing the sequences of modes, or a local search."""
         run, program = self.run, Transcription(self.formulation, case, self.run.check)
         if program.finite and self.formulation.tailored:
@@ -144,10 +144,10 @@ class Horizons:
             self._scout(case.count, run.remaining * (0.3 if self.counts[1:] else 0.7))
 
     def _scout(self, count: int, seconds: float, patience: int = 1) -> None:
-        if explorer := self._explorer(count):
-            explorer.explore(patience * (10 + 10 * count), seconds)
+        if multistart := self._multistart(count):
+            multistart.explore(patience * (10 + 10 * count), seconds)
 
-    def _listed(self, case: Case) -> bool:
+    def _listed(self, case: Subproblem) -> bool:
         candidates = survivors(self.formulation, case.count, self.run.check)
         if candidates is None:
             return False
@@ -161,7 +161,7 @@ class Horizons:
         case.floor = self.run.loss
         return True
 
-    def _report(self, cases: list[Case]) -> None:
+    def _report(self, cases: list[Subproblem]) -> None:
         run, floor = self.run, min(map(self.generator.bound, cases), default=math.inf)
         # While the horizon may still grow, a bound for this one says nothing about the answer.
         if self.undecided or (run.plan is None and (self.counts[1:] or floor == math.inf)):

@@ -8,9 +8,9 @@ from collections.abc import Sequence
 from fractions import Fraction
 from itertools import product
 
-from epiplan.engines.modes import Mode, on_actions_alone
-from epiplan.engines.polynomials import expand
-from epiplan.hybrid.expression import substitute, symbol
+from epiplan.engines.discrete.modes import Mode, on_actions_alone
+from epiplan.formulas.expression import substitute, symbol
+from epiplan.formulas.polynomials import expand
 from epiplan.hybrid.problem import DURATION, FreeSteps, Problem, at_start, previous
 
 MAX_PATTERNS = 200

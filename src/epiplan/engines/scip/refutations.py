@@ -3,8 +3,8 @@
 from dataclasses import replace
 from fractions import Fraction
 
-from epiplan.engines.scip.formulation import Formulation
-from epiplan.hybrid.expression import symbol
+from epiplan.engines.scip.closed_forms.formulation import Formulation
+from epiplan.formulas.expression import symbol
 from epiplan.hybrid.problem import TIME, FreeSteps, Problem, at_start, previous
 
 

@@ -1,6 +1,6 @@
 """The search engine: any ODEs, discrete actions, fixed steps. One diagram finds, another proves."""
 
-from epiplan.engines import automaton
+from epiplan.engines.discrete import automaton
 from epiplan.engines.run import Run
 from epiplan.hybrid.problem import DURATION, Problem, at_start
 
@@ -25,5 +25,5 @@ def solve(run: Run) -> None:
 
     # The kernels are compiled once per installation, and that should not use up a short time limit.
     if run.seconds - began > _COMPILING:
-        run.excuse(run.seconds - began)
+        run.extend(run.seconds - began)
     engine.solve(run)

@@ -10,14 +10,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from epiplan.engines.automaton import Indices
+from epiplan.engines.discrete.automaton import Indices
 from epiplan.engines.search import merging
 from epiplan.engines.search.stepper import Stepper
-from epiplan.hybrid.calculus import gradients
-from epiplan.hybrid.conditions import comparisons
-from epiplan.hybrid.expression import ZERO, Expr
+from epiplan.formulas.calculus import gradients
+from epiplan.formulas.conditions import comparisons
+from epiplan.formulas.expression import ZERO, Expr
+from epiplan.formulas.program import Array, evaluate, rows
 from epiplan.hybrid.problem import TIME
-from epiplan.hybrid.program import Array, evaluate, rows
 
 _NUDGE = 1e-5
 _FAR = 0.1  # A quantity below this share of its bound counts as if it were there.
@@ -33,7 +33,7 @@ class Cells:
 
     def __init__(self, points: Stepper) -> None:
         self._points, system = points, points.system
-        bounds = {each.name: each.lower for each in points.course.problem.states}
+        bounds = {each.name: each.lower for each in points.schedule.problem.states}
         self._logged = np.array([bounds[name] >= 0 for name in system.names], dtype=bool)
         self._floor = system.rows[:, 3] * 1e6
         self._scale = np.maximum(abs(system.initial), 1.0)
@@ -75,12 +75,12 @@ class Cells:
 
     def _pulls(self, ends: Array, path: Sequence[int]) -> Array:
         """By layer, quantity and state: the relative change in a watched quantity per unit of measure."""
-        course, automaton, names = self._points.course, self._points.automaton, self._points.system.names
-        problem, times = course.problem, course.times[1:]
+        schedule, automaton, names = self._points.schedule, self._points.automaton, self._points.system.names
+        problem, times = schedule.problem, schedule.times[1:]
         values: dict[str, Array] = {name: column[list(path)] for name, column in automaton.values.items()}
         values |= {name: values[lag.action] for name, lag in problem.lags.items()}
         values |= {
-            name: np.array([float(each.at(t)) for t in times]) for name, each in course.signals.items()
+            name: np.array([float(each.at(t)) for t in times]) for name, each in schedule.signals.items()
         }
         values |= {**dict(zip(names, ends.T, strict=True)), TIME: np.array(times, dtype=float)}
         pairs: list[tuple[Expr, Expr]] = [(term, ZERO) for term in problem.objective.terms]
@@ -112,7 +112,7 @@ def _reach(pulls: Array, jacobians: Sequence[Array]) -> Array:
     return weights
 
 
-class Sieve:
+class CellSorter:
     """Sorts each layer of one pass into about `width` cells, adjusting their size as it goes.
 
     `budget` and `peak` are the cost and the peak value that a plan must stay under, or infinite.

@@ -11,11 +11,11 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-from epiplan.engines.automaton import Indices
+from epiplan.engines.discrete.automaton import Indices
 from epiplan.engines.search import merging
-from epiplan.engines.search.cells import Cells, Sieve
+from epiplan.engines.search.cells import Cells, CellSorter
 from epiplan.engines.search.stepper import Moved, Stepper
-from epiplan.hybrid.program import Array
+from epiplan.formulas.program import Array
 
 _PATHS = 4
 
@@ -76,7 +76,9 @@ class Pass:
         kind = self.automaton.problem.objective.kind
         self.by_cost = kind == "reward"
         budget = min(self.automaton.budget, aim.cutoff if self.by_cost else math.inf)
-        self._sieve = Sieve(cells, self.boxes, width, budget, aim.cutoff if kind == "peak" else math.inf)
+        self._sorter = CellSorter(
+            cells, self.boxes, width, budget, aim.cutoff if kind == "peak" else math.inf
+        )
         self._found = Findings()
         self._trail: list[tuple[NDArray[np.int32], NDArray[np.int16]]] = []
 
@@ -85,7 +87,7 @@ class Pass:
         nodes: _Nodes | None = _Nodes(start, np.zeros(1), np.full(1, -np.inf), np.zeros(1, np.int64))
         while nodes is not None:
             nodes = self._expand(len(self._trail), nodes)
-        self._found.cell_size = self._sieve.typical_size
+        self._found.cell_size = self._sorter.typical_size
         self._found.deepest = self._found.paths[0] if self._found.paths else self._path(0)
         return self._found
 
@@ -157,7 +159,7 @@ class Pass:
         self, layer: int, edges: _Edges, moved: Moved, rows: Indices, value: Array, memory: Indices
     ) -> _Nodes:
         states = moved.states.take(rows, axis=0)
-        groups, count = self._sieve.groups(layer, states, edges.cost, value, memory)
+        groups, count = self._sorter.groups(layer, states, edges.cost, value, memory)
         if self.by_cost:
             ranks = edges.cost, moved.margin[rows]
         else:

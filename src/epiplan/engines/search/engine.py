@@ -6,8 +6,8 @@ from fractions import Fraction
 
 import numpy as np
 
-from epiplan.engines.automaton import Automaton
-from epiplan.engines.course import Course
+from epiplan.engines.discrete.automaton import Automaton
+from epiplan.engines.discrete.legs import LegSchedule
 from epiplan.engines.run import GaveUp, Run, Stop
 from epiplan.engines.search.cells import Cells
 from epiplan.engines.search.diagram import Aim, Findings, Pass, TooWide
@@ -35,9 +35,9 @@ def solve(run: Run) -> None:
 class Search:
     def __init__(self, run: Run, pool: Executor) -> None:
         self.run, self.pool, self.problem = run, pool, run.problem.numeric()
-        self.course = Course(self.problem)
+        self.schedule = LegSchedule(self.problem)
         self._stop_at_pulses()
-        self.automaton = Automaton(self.problem, self.course.remembered)
+        self.automaton = Automaton(self.problem, self.schedule.remembered)
         self.accuracy = _ACCURACIES[1]
         self._tried: set[tuple[int, ...]] = set()
         self._lessons = 0
@@ -45,17 +45,17 @@ class Search:
         self._equip(watch_bounds=False)
 
     def _stop_at_pulses(self) -> None:
-        until = float(max(self.course.times[-1], self.problem.hold_until))
-        moments = sharp_moments(self.problem.odes.values(), until, float(self.course.longest_step) / LOOKS)
+        until = float(max(self.schedule.times[-1], self.problem.hold_until))
+        moments = sharp_moments(self.problem.odes.values(), until, float(self.schedule.longest_step) / LOOKS)
         if moments is None:
             raise GaveUp("a rate changes with time too quickly, too often, to be followed")
-        self.course.add_moments([Fraction(each) for each in moments])
+        self.schedule.add_moments([Fraction(each) for each in moments])
 
     def _equip(self, watch_bounds: bool) -> None:
         self._watch_bounds = watch_bounds
-        systems = (system_of(self.problem, self.course, boxes, watch_bounds) for boxes in (False, True))
+        systems = (system_of(self.problem, self.schedule, boxes, watch_bounds) for boxes in (False, True))
         self.points, self.boxes = (
-            Stepper(system, self.course, self.automaton, self.pool, self.run.check) for system in systems
+            Stepper(system, self.schedule, self.automaton, self.pool, self.run.check) for system in systems
         )
         self.cells = Cells(self.points)
         # An edge holds a few copies of its state, and a node leaves two indices in each layer's trail.
@@ -161,7 +161,7 @@ class Search:
             plan = self.automaton.plan(path)
             verification = self.run.offer(plan)
             moments = [each.time for each in verification.violations] + [verification.peak_time or 0.0]
-            self._lessons += self.course.add_moments([Fraction(time) for time in moments])
+            self._lessons += self.schedule.add_moments([Fraction(time) for time in moments])
             if self.run.plan is plan:
                 self.cells.fit(path)
                 return True

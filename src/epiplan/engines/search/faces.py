@@ -7,8 +7,8 @@ face (Müller's theorem): the lower face of x follows the least x' with x held t
 from collections.abc import Collection, Mapping, Sequence
 from functools import reduce
 
-from epiplan.hybrid.expression import ONE, PI, ZERO, Expr, apply, ordered, symbol, whole_exponent
-from epiplan.hybrid.ranges import Range, ranges
+from epiplan.formulas.expression import ONE, PI, ZERO, Expr, apply, ordered, symbol, whole_exponent
+from epiplan.formulas.ranges import Range, ranges
 
 Pair = tuple[Expr, Expr]
 

@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from epiplan.engines.automaton import Automaton, Indices
-from epiplan.engines.course import Course, Leg
+from epiplan.engines.discrete.automaton import Automaton, Indices
+from epiplan.engines.discrete.legs import Leg, LegSchedule
 from epiplan.engines.search import kernel
 from epiplan.engines.search.system import System
-from epiplan.hybrid.program import Array
+from epiplan.formulas.program import Array
 
 _CHUNK_WORK = 2_000_000  # Instructions times lanes times steps. No result depends on the number of threads.
 _SLIGHT_WORK = 20_000  # Instructions times lanes for which a fine accuracy costs next to nothing.
@@ -37,7 +37,7 @@ class Stage:
 @dataclass
 class Stepper:
     system: System
-    course: Course
+    schedule: LegSchedule
     automaton: Automaton
     pool: Executor
     check: Callable[[], None]
@@ -45,30 +45,30 @@ class Stepper:
 
     def stage(self, layer: int, recent: Indices) -> Stage:
         """A layer for each row of `recent` modes. It includes a fixed end that falls here."""
-        legs, course = self.course.legs(layer), self.course
-        if course.problem.earliest:
+        legs, schedule = self.schedule.legs(layer), self.schedule
+        if schedule.problem.earliest:
             return self._stage(legs, [False] * len(legs), recent)
-        legs = legs + (course.tail(layer) if layer + 1 == self.automaton.layers else [])
-        return self._stage(legs, [leg.end == course.times[-1] for leg in legs], recent)
+        legs = legs + (schedule.tail(layer) if layer + 1 == self.automaton.layers else [])
+        return self._stage(legs, [leg.end == schedule.times[-1] for leg in legs], recent)
 
     def ending(self, layer: int, recent: Indices) -> Stage:
         """With an earliest finish: the goals after a layer, and the hold that follows them."""
-        last, tail = self.course.legs(layer)[-1], self.course.tail(layer)
+        last, tail = self.schedule.legs(layer)[-1], self.schedule.tail(layer)
         stage = self._stage([replace(last, watched=False), *tail], [True] + [False] * len(tail), recent)
         stage.legs[0, 0] = stage.legs[0, 1]
         return stage
 
     def _stage(self, legs: Sequence[Leg], closing: Sequence[bool], recent: Indices) -> Stage:
-        table = np.zeros((len(recent), len(legs), len(self.course.inputs)))
+        table = np.zeros((len(recent), len(legs), len(self.schedule.inputs)))
         for i, leg in enumerate(legs):
-            values = self.course.values(leg, self.automaton, recent)
-            for j, name in enumerate(self.course.inputs):
+            values = self.schedule.values(leg, self.automaton, recent)
+            for j, name in enumerate(self.schedule.inputs):
                 table[:, i, j] = values[name]
         known: dict[bytes, int] = {}
         drives = np.array([known.setdefault(row.tobytes(), len(known)) for row in table], dtype=np.int64)
         inputs = np.zeros((len(legs), len(known), table.shape[2]))
         inputs[:, drives] = table.transpose(1, 0, 2)
-        longest = self.course.longest_step / LOOKS if self.course.forced else 1e300
+        longest = self.schedule.longest_step / LOOKS if self.schedule.forced else 1e300
         rows = [
             [leg.start, leg.end, leg.watched, ends, longest] for leg, ends in zip(legs, closing, strict=True)
         ]

@@ -6,14 +6,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from epiplan.engines.course import Course
+from epiplan.engines.discrete.legs import LegSchedule
 from epiplan.engines.search.faces import Faces, Pair, greatest, least, lower, upper
 from epiplan.engines.search.tape import Tape, assemble
-from epiplan.hybrid.conditions import Comparison, Condition, inequalities, sides, worst
-from epiplan.hybrid.expression import Expr, number, symbol
+from epiplan.formulas.conditions import Comparison, Condition, inequalities, sides, worst
+from epiplan.formulas.expression import Expr, number, symbol
+from epiplan.formulas.program import Array, evaluate, rows
+from epiplan.formulas.ranges import Range
 from epiplan.hybrid.problem import TIME, Problem
-from epiplan.hybrid.program import Array, evaluate, rows
-from epiplan.hybrid.ranges import Range
 
 NO_VALUE = -1e300
 _NOTHING = number(NO_VALUE)
@@ -31,7 +31,7 @@ class System:
     initial: Array
 
 
-def system_of(problem: Problem, course: Course, boxes: bool, watch_bounds: bool) -> System:
+def system_of(problem: Problem, schedule: LegSchedule, boxes: bool, watch_bounds: bool) -> System:
     """`problem` has its parameters written in. States that reach no limit or objective are left out.
 
     The states' own bounds seldom bind, so they are limits only with `watch_bounds`.
@@ -46,7 +46,7 @@ def system_of(problem: Problem, course: Course, boxes: bool, watch_bounds: bool)
     span: Callable[[Expr], Pair] = lambda root: (root, root)  # noqa: E731
     states = names
     if boxes:
-        faces = Faces([*slopes, *read], names, _domain(problem, course))
+        faces = Faces([*slopes, *read], names, _domain(problem, schedule))
         span, states = faces.over_box, [face(name) for face in (lower, upper) for name in names]
         slopes = [
             faces.on_face(problem.odes[name], name, face(name))[side]
@@ -63,7 +63,7 @@ def system_of(problem: Problem, course: Course, boxes: bool, watch_bounds: bool)
     initial = rows(evaluate([problem.initial[name] for name in names], {}))
     table = _rows(problem, names, initial, boxes, watch_bounds)
     table[:, 4] = [state in watch[0].names | watch[1].names for state in states]
-    tape = assemble(states, course.inputs, slopes, watch, close)
+    tape = assemble(states, schedule.inputs, slopes, watch, close)
     return System(names, boxes, tape, table, np.tile(initial, 1 + boxes))
 
 
@@ -84,7 +84,7 @@ def _relevant(problem: Problem, roots: Sequence[Expr]) -> list[str]:
     return [name for name in problem.odes if name in found]
 
 
-def _domain(problem: Problem, course: Course) -> dict[str, Range]:
+def _domain(problem: Problem, schedule: LegSchedule) -> dict[str, Range]:
     domain = {each.name: each.bounds for each in problem.states}
     for each in problem.choices:
         outside = [
@@ -92,8 +92,8 @@ def _domain(problem: Problem, course: Course) -> dict[str, Range]:
         ]
         domain[each.name] = min(each.bounds[0], *outside), max(each.bounds[1], *outside)
     domain |= {name: domain[lag.action] for name, lag in problem.lags.items()}
-    domain |= {name: (float(min(s.values)), float(max(s.values))) for name, s in course.signals.items()}
-    return domain | {TIME: (0.0, float(max(course.times[-1], problem.hold_until)))}
+    domain |= {name: (float(min(s.values)), float(max(s.values))) for name, s in schedule.signals.items()}
+    return domain | {TIME: (0.0, float(max(schedule.times[-1], problem.hold_until)))}
 
 
 def _margin(problem: Problem, limits: Sequence[Condition], span: Callable[[Expr], Pair], boxes: bool) -> Expr:

@@ -12,9 +12,9 @@ from numpy.typing import NDArray
 
 from epiplan.engines.search import kernel
 from epiplan.engines.search.kernel import LANES
-from epiplan.hybrid.expression import ONE, ZERO, Expr, apply, ordered, symbol, whole_exponent
+from epiplan.formulas.expression import ONE, ZERO, Expr, apply, ordered, symbol, whole_exponent
+from epiplan.formulas.program import Array, evaluate
 from epiplan.hybrid.problem import TIME
-from epiplan.hybrid.program import Array, evaluate
 
 _LINEAR = {"neg": ("scale", -ONE, ZERO), "add": ("blend", ONE, ONE), "sub": ("blend", ONE, -ONE)}
 

@@ -1,0 +1,1 @@
+"""A result in the analyst's terms: curves, comparisons and explanations."""

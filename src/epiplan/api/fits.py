@@ -1,0 +1,76 @@
+"""The front door for calibration: `fit`, and what it returns."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import date
+from pathlib import Path
+from typing import Any
+
+from epiplan.api.scenarios import Schedule, Source, files_among, load, periods_from
+from epiplan.fitting.calibration import Calibration, Estimate, calibrate
+from epiplan.hybrid.plan import Plan
+from epiplan.report.document import dumps
+from epiplan.report.fits import fit_document, fit_text
+from epiplan.scenario.file.schema import day_of_calendar
+from epiplan.scenario.periods import decisions
+from epiplan.system.errors import InputError, located
+from epiplan.system.files import picture_format, write_beside
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Fit:
+    """Estimates, and draws that `epiplan.load(scenario, fit=...)` starts a plan from."""
+
+    _fit: Calibration
+    _inputs: tuple[Path, ...] = ()
+
+    @property
+    def estimates(self) -> Mapping[str, Estimate]:
+        """By name: the best `value`, and the 90% interval from `low` to `high`."""
+        return dict(self._fit.estimates)
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return tuple(self._fit.warnings)
+
+    def to_dict(self) -> dict[str, Any]:
+        return fit_document(self._fit)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        write_beside(Path(path), dumps(self.to_dict()) + "\n", self._inputs)
+
+    def save_plot(self, path: str | os.PathLike[str]) -> None:
+        from epiplan.report.fit_charts import fit_plot
+
+        write_beside(Path(path), fit_plot(self._fit, picture_format(Path(path))), self._inputs)
+
+    def __str__(self) -> str:
+        return fit_text(self._fit)
+
+    def __repr__(self) -> str:
+        return f"<Fit of {', '.join(self._fit.estimates)}>"
+
+
+def fit(
+    scenario: Source,
+    *,
+    keep: Schedule | None = None,
+    last_date: date | str | None = None,
+    backtest_days: int = 0,
+) -> Fit:
+    """Estimate what the scenario's [fit] asks for.
+
+    `keep` says what was in force from the plan's start. Rows after `last_date` are not fitted, and those of
+    the `backtest_days` after it are compared with the forecast.
+    """
+    loaded = load(scenario)
+    try:
+        last = None if last_date is None else day_of_calendar(last_date)
+    except ValueError as error:
+        raise InputError(str(error), "last date") from None
+    with located(file="".join(map(str, files_among(keep)))):
+        taken = Plan(()) if keep is None else decisions(loaded, periods_from(keep, loaded))
+    with located(file=loaded.file):
+        found = calibrate(loaded, taken, last, backtest_days)
+    return Fit(found, (*loaded.files, *files_among(keep)))

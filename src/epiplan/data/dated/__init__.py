@@ -1,0 +1,1 @@
+"""From a table to a dated series: where its dates are, and which rows belong to it."""

@@ -1,0 +1,24 @@
+"""Opening a file of any supported form as a stream of rows."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+from epiplan.data.formats.decoding import decode, read_bytes
+from epiplan.data.formats.delimited import split_text
+from epiplan.data.formats.workbook import sheet_rows
+from epiplan.data.options import ReadOptions
+from epiplan.data.remarks import Remarks
+from epiplan.data.source import Source
+from epiplan.data.values.cells import Row
+
+
+def open_rows(path: Path, options: ReadOptions) -> tuple[Iterator[Row], Source]:
+    """The rows of a file, whose form is told by its content and not by its name."""
+    raw, remarks = read_bytes(path), Remarks()
+    if raw.startswith(b"PK\x03\x04"):
+        rows, sheet = sheet_rows(raw, options.sheet, remarks)
+        return rows, Source(str(path), options, remarks, sheet=sheet)
+    text = decode(raw, options.encoding, remarks)
+    del raw
+    rows, separator = split_text(text, options.delimiter)
+    return rows, Source(str(path), options, remarks, separator=separator)

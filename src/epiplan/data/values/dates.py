@@ -1,0 +1,185 @@
+"""Reading many cells as days or weeks under one convention."""
+
+import re
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
+from datetime import date
+
+from epiplan.data.options import setting
+from epiplan.data.remarks import quote
+from epiplan.data.source import Source
+from epiplan.data.values.calendars import ORDERS, counted_day, day_readings, week_parts, week_start
+from epiplan.data.vocabulary import WEEK_WORD, is_missing, words
+from epiplan.system.errors import InputError
+
+_ORDER_NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
+_SYSTEM_NAMES = {"iso": "ISO weeks, from Monday", "mmwr": "MMWR weeks, from Sunday"}
+_SYSTEM_WORDS = {
+    "iso": re.compile(r"\biso ?(week|year|8601)|woche|semaine|settimana|vecka|\b(kw|uge|uke)\b"),
+    "mmwr": re.compile(r"mmwr|epi ?week|semana epi"),
+}
+# The names that CDC gives to its surveillance systems and their measures, all reported by MMWR week.
+_CDC = re.compile(r"\b(cdc|fluview|flusurv|ilinet|ili ?total|nrevss|nndss|total specimens)\b|weighted ili")
+_LATE_UTC = re.compile(r"2[1-3]:00(:00(\.0+)?)? ?(Z|UTC|\+00(:?00)?)\s*$")
+
+
+@dataclass
+class DateReader:
+    """Reads `cells` as dates. `name` is their header, and `context` the titles and headers around them."""
+
+    cells: Sequence[str]
+    source: Source
+    name: str
+    context: str
+    place: Callable[[int], str]
+    neighbours: Callable[[], Iterable[str]] = tuple
+    # Year and week came from separate columns, a layout that both calendars' publishers use.
+    from_parts: bool = False
+    weekly: bool = field(default=False, init=False)
+
+    def read(self, rows: Sequence[int] | None = None) -> list[date]:
+        """The dates at `rows` (all by default). Every cell helps to settle the convention."""
+        distinct = dict.fromkeys(self.cells)
+        readings = {cell: found for cell in distinct if (found := day_readings(cell))}
+        weeks = {cell: week for cell in distinct if cell not in readings and (week := week_parts(cell))}
+        self.weekly = len(weeks) > len(readings)
+        dates = self._weeks(weeks) if self.weekly else self._days(readings)
+        chosen = self.cells if rows is None else [self.cells[row] for row in rows]
+        for cell in dict.fromkeys(chosen):
+            if cell in dates:
+                continue
+            if not self.weekly and (day := counted_day(cell)):
+                dates[cell] = day
+                self.source.remarks.note(
+                    f"In {self._label}, numbers were read as Excel dates (1900 system) or Unix times (UTC)."
+                )
+                continue
+            row = next(row for row in rows or range(len(self.cells)) if self.cells[row] == cell)
+            raise InputError(self._fault(cell), self.place(row), self.source.file)
+        return list(map(dates.__getitem__, chosen))
+
+    @property
+    def _label(self) -> str:
+        return quote(self.name) if self.name else "the header"
+
+    def _refuse(self, cell: str, problem: str) -> InputError:
+        return InputError(f"{quote(cell)} {problem}", self.place(self.cells.index(cell)), self.source.file)
+
+    def _fault(self, cell: str) -> str:
+        if is_missing(cell):
+            return "the date is missing. Fill it in, or remove the row."
+        if self.weekly:
+            return f"{quote(cell)} is not a week of that year. Correct it, or check {setting('weeks')}."
+        if day_readings(cell):
+            return f"{quote(cell)} is not a date in the order given. Check {setting('date_order')}."
+        return f"{quote(cell)} is not a date. Write a real day with its year, such as 2020-03-21."
+
+    def _days(self, readings: dict[str, dict[str, date]]) -> dict[str, date]:
+        open_cells = {cell: found for cell, found in readings.items() if "any" not in found}
+        order = self.source.options.date_order or (self._order(open_cells) if open_cells else "any")
+        if open_cells:
+            self._check_half_converted(readings, order)
+        if readings and all(map(_LATE_UTC.search, readings)):
+            self.source.remarks.warn(
+                f"In {self._label}, days were taken as written, though times such as {quote(min(readings))} "
+                "may be local midnight of the next day. If so, export the table with local dates."
+            )
+        return {cell: day for cell, found in readings.items() if (day := found.get("any", found.get(order)))}
+
+    def _check_half_converted(self, readings: dict[str, dict[str, date]], order: str) -> None:
+        """A spreadsheet in the wrong locale swaps day and month where it can, and leaves the rest as text."""
+        converted = {cell: found["any"] for cell, found in readings.items() if "any" in found}
+        texts = [found[order] for found in readings.values() if order in found]
+        if not converted or not texts or any(day.day > 12 for day in converted.values()):
+            return
+        written = [*texts, *converted.values()]
+        swapped = [*texts, *(day.replace(month=day.day, day=day.month) for day in converted.values())]
+        if all(day.day > 12 for day in texts) and max(swapped) - min(swapped) < max(written) - min(written):
+            raise self._refuse(
+                next(cell for cell, day in converted.items() if day.day != day.month),
+                "seems to have had its day and month swapped by a spreadsheet, which left dates after the "
+                "12th as text. Use the original file, or write all the dates alike.",
+            )
+
+    def _order(self, readings: dict[str, dict[str, date]]) -> str:
+        orders, witness = list(ORDERS), ""
+        for cell, found in readings.items():
+            left = [order for order in orders if order in found]
+            if not left:
+                problem = f"and {quote(witness)} put day and month in different orders. Write them all alike."
+                raise self._refuse(cell, problem)
+            if len(left) < len(orders):
+                orders, witness = left, cell
+
+        def span(order: str) -> int:
+            days = [found[order] for found in readings.values()]
+            return (max(days) - min(days)).days
+
+        # 21/03/20 might be in 2021. That reading is rare, so it stays open only if it draws the dates closer.
+        if "ymd" in orders and len(orders) > 1 and span("ymd") >= min(map(span, orders[:-1])):
+            orders.remove("ymd")
+        doubtful = next((c for c, found in readings.items() if len({found[o] for o in orders}) > 1), None)
+        if doubtful is not None:
+            return self._break_tie(doubtful, {order: readings[doubtful][order] for order in orders})
+        self.source.remarks.note(f"In {self._label}, dates are {_ORDER_NAMES[orders[0]]}.")
+        return orders[0]
+
+    def _break_tie(self, cell: str, meanings: dict[str, date]) -> str:
+        orders = set(meanings)
+        for found in map(day_readings, self.neighbours()):
+            if found and "any" not in found:
+                orders &= found.keys()
+        if len(orders) == 1:
+            order, reason = orders.pop(), "as other columns suggest"
+        elif meanings.keys() == {"dmy", "mdy"} and re.match(r"\s*\d+\. ?\d+\.", cell):
+            order, reason = "dmy", "as is usual with dots"
+        else:
+            either = " or ".join(map(str, dict.fromkeys(meanings.values())))
+            remedy = setting("date_order", *meanings)
+            raise self._refuse(cell, f"could be {either}, and no other date tells which. Set {remedy}.")
+        self.source.remarks.warn(
+            f"In {self._label}, {quote(cell)} was read as {meanings[order]}, {reason}. "
+            f"If that is wrong, set {setting('date_order', *(o for o in meanings if o != order))}."
+        )
+        return order
+
+    def _weeks(self, weeks: dict[str, tuple[int, int, str]]) -> dict[str, date]:
+        system = self.source.options.weeks
+        if system is None:
+            named = WEEK_WORD.search(words(self.name))
+            if not named and all(week <= 12 and not mark for _, week, mark in weeks.values()):
+                raise self._refuse(
+                    next(iter(weeks)),
+                    "could be a month or a week. Months cannot be read: give daily or weekly dates. "
+                    f"For weeks, set {setting('weeks', 'iso', 'mmwr')}.",
+                )
+            system = self._system(weeks)
+        self.source.remarks.note(f"In {self._label}, dates are {_SYSTEM_NAMES[system]}.")
+        return {cell: day for cell, (y, week, _) in weeks.items() if (day := week_start(y, week, system))}
+
+    def _system(self, weeks: dict[str, tuple[int, int, str]]) -> str:
+        """The week calendar, from the years that have a week 53, else from the words around the column."""
+        long_years = {year for year, week, _ in weeks.values() if week == 53}
+        possible = [s for s in _SYSTEM_NAMES if all(week_start(year, 53, s) for year in long_years)]
+        if len(possible) == 1:
+            return possible[0]
+        cell, (_, _, mark) = next(iter(weeks.items()))
+        context = words(self.context)
+        for text in (f"{words(self.name)} {mark}", context if mark != "w" else ""):
+            named = [system for system, pattern in _SYSTEM_WORDS.items() if pattern.search(text)]
+            if len(named) == 1:
+                return named[0]
+        if _CDC.search(context) or "mmwr" in context:
+            system, reason = "mmwr", "as the table looks like one of CDC's"
+        elif mark == "w":
+            return "iso"
+        elif self.from_parts:
+            problem = "could be an ISO week (from Monday) or an MMWR week (from Sunday)."
+            raise self._refuse(cell, f"{problem} Set {setting('weeks', 'iso', 'mmwr')}.")
+        else:
+            system, reason = "iso", "as the table does not say"
+        other = setting("weeks", "iso" if system == "mmwr" else "mmwr")
+        self.source.remarks.warn(
+            f"{self._label} was read as {_SYSTEM_NAMES[system]}, {reason}. If that is wrong, set {other}."
+        )
+        return system

@@ -1,0 +1,1 @@
+"""What the engines for real decisions share: bounds on variables, and rewritings of a problem."""

@@ -1,0 +1,104 @@
+"""Rewritings of a problem that the engines for continuous decisions share. None changes its plans."""
+
+import math
+from dataclasses import replace
+from fractions import Fraction
+
+from epiplan.formulas.calculus import gradients
+from epiplan.formulas.conditions import Comparison, Constraint
+from epiplan.formulas.expression import (
+    ARITHMETIC,
+    ONE,
+    ZERO,
+    Expr,
+    number,
+    ordered,
+    substitute,
+    symbol,
+    total,
+    whole_exponent,
+)
+from epiplan.formulas.polynomials import collapse, expand
+from epiplan.hybrid.problem import DURATION, TIME, Grid, Objective, Problem, Variable, at_start
+
+WORST = "@worst"
+_MAX_ORDER = 12
+
+
+def epigraph(problem: Problem) -> Problem:
+    """A final or peak objective as one more global, `WORST`, which every term must stay under."""
+    kind, terms = problem.objective.kind, problem.objective.terms
+    if kind == "reward":
+        return problem
+    limits = tuple(Constraint(Comparison(term, "<=", symbol(WORST)), WORST) for term in terms)
+    return replace(
+        problem,
+        globals=(*problem.globals, Variable(WORST)),
+        objective=Objective(kind, (symbol(WORST),)),
+        temporal=problem.temporal + (limits if kind == "peak" else ()),
+        goals=problem.goals + (limits if kind == "final" else ()),
+    )
+
+
+def limits_of(state: Variable) -> list[Constraint]:
+    """A state's bounds, under the label that the verifier gives them."""
+    (lower, upper), x = state.bounds, symbol(state.name)
+    label = f"{lower:g} <= {state.name} <= {upper:g}"
+    below = [Constraint(Comparison(x, ">=", number(lower)), label)] if lower > -math.inf else []
+    return below + ([Constraint(Comparison(x, "<=", number(upper)), label)] if upper < math.inf else [])
+
+
+def step_counts(problem: Problem, first: int, last: int) -> range:
+    """The numbers of steps to try in turn, beyond the kept ones, until one has a plan."""
+    timing = problem.timing
+    if isinstance(timing, Grid):
+        most = len(timing.times) - 1 - len(problem.kept)
+        return range(1 if timing.earliest else most, most + 1)
+    return range(first, last + 1) if timing.count is None else range(timing.count, timing.count + 1)
+
+
+def slopes(problem: Problem) -> dict[str, Expr]:
+    """The ODEs, with the states that have none written in terms of the step's start."""
+    began = {each.name: symbol(at_start(each.name)) for each in problem.states}
+    frozen = began | {TIME: symbol(TIME) - symbol(DURATION)}
+    others = {
+        each.name: substitute(problem.transitions[each.name], frozen)
+        if each.kind == "real" and each.name in problem.transitions
+        else began[each.name]
+        for each in problem.states
+        if each.name not in problem.odes
+    }
+    return {name: substitute(slope, others) for name, slope in problem.odes.items()}
+
+
+def polynomial_solution(problem: Problem) -> dict[str, Expr] | None:
+    """The ODEs' transitions, where their Taylor series end, as they do for a chain of integrators."""
+    field = slopes(problem) | {TIME: ONE, DURATION: ONE}
+    if not _is_chain(field):
+        return None
+    solution = {}
+    for name in problem.odes:
+        derivatives = [symbol(name)]
+        while derivatives[-1] is not ZERO:
+            if len(derivatives) > _MAX_ORDER:
+                return None
+            (gradient,) = gradients(derivatives[-1:], field)
+            derivatives.append(collapse(expand([total(gradient[x] * field[x] for x in gradient)])[0]))
+        solution[name] = total(
+            substitute(each, problem.opening) * Fraction(1, math.factorial(k)) * symbol(DURATION) ** k
+            for k, each in enumerate(derivatives)
+        )
+    return solution
+
+
+def _is_chain(field: dict[str, Expr]) -> bool:
+    """Whether the slopes are polynomials in what moves, and nothing depends on itself."""
+    for node in ordered(field.values()):
+        if node.args and not node.names.isdisjoint(field):
+            plain = node.op in ARITHMETIC or (whole_exponent(node) or 0) > 0
+            if not plain or (node.op == "div" and not node.args[1].names.isdisjoint(field)):
+                return False
+    waiting = set(field)
+    while ready := {name for name in waiting if waiting.isdisjoint(field[name].names)}:
+        waiting -= ready
+    return not waiting

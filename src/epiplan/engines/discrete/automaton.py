@@ -1,0 +1,203 @@
+"""The discrete side of a problem with fixed steps: which mode may come next, and at what cost.
+
+A *memory* is all that the past imposes on the future: recent modes, and for each rule whether its action
+is on, how long it must stay on, and what is left of its allowances. Allowances that could no longer be
+used up are cut down, so that pasts with the same future share one memory.
+"""
+
+import math
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from epiplan.engines.discrete.modes import MAX_MODES, modes, on_actions_alone
+from epiplan.formulas.conditions import relative_excess
+from epiplan.formulas.program import FLOATS, Array, Program
+from epiplan.hybrid.plan import Plan, Step
+from epiplan.hybrid.problem import DURATION, TIME, Grid, Problem, previous
+
+Indices = NDArray[np.int64]
+_ON, _OWED, _PERIODS, _TOTAL = range(4)
+
+
+def objections(problem: Problem) -> list[str]:
+    """What keeps a problem from being a walk through an automaton, with states that follow ODEs."""
+    states = {each.name for each in problem.states}
+    at_boundaries = problem.reward.names.union(*(each.names for each in problem.instantaneous))
+    faults = {
+        "the steps are not of fixed length": not isinstance(problem.timing, Grid),
+        "a state has no ODE": states != set(problem.odes),
+        "it has global variables": bool(problem.globals),
+        "the reward or an instantaneous constraint depends on a state": not states.isdisjoint(at_boundaries),
+        f"the actions are not discrete with at most {MAX_MODES} combinations": modes(problem) is None,
+    }
+    return [reason for reason, found in faults.items() if found]
+
+
+@dataclass(frozen=True)
+class Moves:
+    """From each of some memories (rows) by each mode (columns). `after` is -1 where the move is barred."""
+
+    after: Indices
+    cost: Array
+
+
+class Automaton:
+    """Memory 0 is the start. `remembered[d]` names the actions whose values d + 1 steps back matter."""
+
+    def __init__(self, problem: Problem, remembered: Sequence[Collection[str]] = ()) -> None:
+        assert isinstance(problem.timing, Grid)
+        self.problem, self.times = problem, problem.timing.times
+        self.layers = len(self.times) - 1
+        self.modes = modes(problem) or []
+        self._free = np.arange(len(self.modes))
+        self.rest, *self._kept = map(self._index, (problem.rest, *(dict(s.actions) for s in problem.kept)))
+        self.values = {
+            each.name: np.array([float(mode[each.name]) for mode in self.modes]) for each in problem.choices
+        }
+        self._constraints = [each for each in problem.instantaneous if not on_actions_alone(problem, each)]
+        self._alike = self._representatives(remembered)
+        self._durations = [b - a for a, b in pairwise(self.times)]
+        self._ticks = min(math.lcm(*(t.denominator for t in self.times)), 2**60 // math.ceil(self.times[-1]))
+        self._slack = max(self.times[-1], Fraction(1)) / 10**12  # What the verifier forgives in a time.
+        self._seen = [*self.values, *map(previous, self.values), *problem.signals, TIME, DURATION]
+        self._reward = Program([problem.reward], self._seen).bind(FLOATS, problem.parameters)
+        self._befores = np.unique(self._alike[0])
+        self._costs = self._step_costs()
+        self._rows = np.array([self._opening()], dtype=np.int64)
+        self._ids = {self._rows[0].tobytes(): 0}
+        self.budget = math.inf if problem.min_reward is None else -float(problem.min_reward)
+        self.budget += problem.tolerance / 2 * max(abs(self.budget), problem.tolerance_floor)
+        self.least = np.zeros(self.layers + 1)
+        """After so many steps, no way on to an end costs less."""
+        for layer in reversed(range(self.layers)):
+            onward = self._costs[layer].min() + self.least[layer + 1]
+            self.least[layer] = min(onward, 0.0) if self.may_end(layer) else onward
+
+    def may_end(self, steps: int) -> bool:
+        return steps == self.layers or (self.problem.earliest and steps >= max(len(self._kept), 1))
+
+    def _index(self, mode: dict[str, Fraction]) -> int:
+        if mode not in self.modes:
+            self.modes.append(mode)
+        return self.modes.index(mode)
+
+    def _representatives(self, remembered: Sequence[Collection[str]]) -> list[Indices]:
+        """For each depth, the first mode that agrees with each mode on what matters from that depth on."""
+        named = self.problem.reward.names.union(*(each.names for each in self._constraints))
+        depths = [set(each) for each in remembered] or [set()]
+        depths[0] |= {name for name in self.values if previous(name) in named}
+        alike = []
+        for depth in range(len(depths)):
+            names = sorted(set().union(*depths[depth:]))
+            first: dict[tuple[Fraction, ...], int] = {}
+            keys = [tuple(mode[name] for name in names) for mode in self.modes]
+            alike.append(np.array([first.setdefault(key, i) for i, key in enumerate(keys)]))
+        return alike
+
+    def _step_costs(self) -> list[Array]:
+        """By layer, mode before and mode: the cost, infinite where an instantaneous constraint bars it."""
+        problem, tables = self.problem, []
+        values: dict[str, Any] = dict(self.values)
+        values |= {previous(name): column[self._befores, None] for name, column in self.values.items()}
+        shape, shared = (len(self._befores), len(self.modes)), dict[bytes, Array]()
+        for layer, (time, duration) in enumerate(zip(self.times, self._durations, strict=False)):
+            values |= {name: np.float64(signal.at(time)) for name, signal in problem.signals.items()}
+            values |= {TIME: np.float64(time), DURATION: np.float64(duration)}
+            with np.errstate(all="ignore"):
+                cost = np.zeros(shape) - self._reward([values[name] for name in self._seen])[0]
+            allowed = np.zeros(shape, dtype=bool)
+            allowed[:, self._kept[layer] if layer < len(self._kept) else self._free] = True
+            for each in self._constraints if layer >= len(self._kept) else ():
+                excess = relative_excess(
+                    each.condition, {**problem.parameters, **values}, problem.tolerance_floor
+                )
+                allowed &= excess <= problem.tolerance
+            table = np.where(allowed & np.isfinite(cost), cost, np.inf)
+            tables.append(shared.setdefault(table.tobytes(), table))
+        # On a common binary grid sums are exact, so schedules that differ only in order cost the same.
+        largest = max((abs(each[np.isfinite(each)]).max(initial=0.0) for each in shared.values()), default=0)
+        unit = 2.0 ** (math.frexp(largest * self.layers)[1] - 52)
+        for table in shared.values():
+            table[:] = np.floor(table / unit) * unit
+        return tables
+
+    def _count(self, duration: Fraction) -> int:
+        return math.floor(duration * self._ticks)
+
+    def _opening(self) -> list[int]:
+        row = [int(alike[self.rest]) for alike in self._alike]
+        for rule in self.problem.rules:
+            total = min(rule.max_total or Fraction(0), self.times[-1])
+            row += [0, 0, min(rule.max_periods or 0, self.layers), self._count(total + self._slack)]
+        return row
+
+    def history(self, memories: Indices) -> Indices:
+        """For each memory, the modes 1, 2, ... steps back, as far as they matter."""
+        return self._rows[memories, : len(self._alike)]
+
+    def recent(self, path: Sequence[int]) -> Indices:
+        """A path's last mode and the history before it, as one row."""
+        depth = len(self._alike) + 1
+        return np.array([[*path[: -depth - 1 : -1], *[self.rest] * depth][:depth]])
+
+    def moves(self, layer: int, memories: Indices) -> Moves:
+        old, depth = self._rows[memories], len(self._alike)
+        cost = self._costs[layer][np.searchsorted(self._befores, old[:, 0])]
+        which, mode = np.nonzero(np.isfinite(cost))
+        rows = old[which]
+        rows[:, 1:depth] = rows[:, : depth - 1].copy()
+        rows[:, 0] = mode
+        for column, alike in enumerate(self._alike):
+            rows[:, column] = alike[rows[:, column]]
+        allowed = np.ones(len(rows), dtype=bool)
+        for i in range(len(self.problem.rules)):
+            allowed &= self._obey(i, layer, mode, rows[:, depth + 4 * i : depth + 4 * i + 4])
+        after = np.full(cost.shape, -1)
+        after[which[allowed], mode[allowed]] = self._interned(rows[allowed])
+        return Moves(after, cost)
+
+    def _obey(self, index: int, layer: int, mode: Indices, counters: Indices) -> NDArray[np.bool_]:
+        """Move one rule's counters on by a step, in place. Returns where the rule allows the step."""
+        rule, ticks = self.problem.rules[index], self._count(self._durations[layer])
+        left = self._count(self.times[-1] - self.times[layer + 1])
+        on = self.values[rule.action][mode] != 0
+        starts = on & (counters[:, _ON] == 0)
+        allowed: NDArray[np.bool_] = on | (counters[:, _OWED] == 0)
+        spared = layer == 0 and self.problem.resting.get(rule.action)
+        due = 0 if spared else -self._count(self._slack - min(rule.min_duration, self.times[-1]))
+        counters[:, _OWED] = on * np.clip(np.where(starts, due, counters[:, _OWED]) - ticks, 0, left)
+        counters[:, _ON] = on & bool(rule.max_periods is not None or rule.min_duration)
+        if rule.max_periods is not None:
+            allowed &= counters[:, _PERIODS] >= starts
+            counters[:, _PERIODS] = np.clip(counters[:, _PERIODS] - starts, 0, self.layers - layer - 1)
+        if rule.max_total is not None:
+            allowed &= counters[:, _TOTAL] >= on * ticks
+            counters[:, _TOTAL] = np.clip(counters[:, _TOTAL] - on * ticks, 0, left)
+        return allowed | (layer < len(self._kept))
+
+    def _interned(self, rows: Indices) -> Indices:
+        keys = np.ascontiguousarray(rows).view(f"V{8 * rows.shape[1]}").ravel().tolist()
+        known = len(self._ids)
+        ids = np.array([self._ids.setdefault(key, len(self._ids)) for key in keys], dtype=np.int64)
+        if len(self._ids) > len(self._rows):
+            self._rows = np.resize(self._rows, (2 * len(self._ids), rows.shape[1]))
+        self._rows[ids[ids >= known]] = rows[ids >= known]
+        return ids
+
+    def cost(self, path: Sequence[int]) -> float:
+        befores = np.searchsorted(self._befores, self._alike[0][[self.rest, *path[:-1]]])
+        return float(
+            sum(
+                self._costs[layer][before, mode]
+                for layer, (before, mode) in enumerate(zip(befores, path, strict=True))
+            )
+        )
+
+    def plan(self, path: Sequence[int]) -> Plan:
+        return Plan(tuple(Step(self._durations[i], self.modes[mode]) for i, mode in enumerate(path)))

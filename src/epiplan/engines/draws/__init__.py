@@ -1,0 +1,1 @@
+"""One plan for many draws of a problem's parameters."""

@@ -1,0 +1,89 @@
+"""The choice of a closed form for a problem's ODEs."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from fractions import Fraction
+
+from epiplan.engines.continuous.forms import polynomial_solution, slopes
+from epiplan.engines.continuous.variable_bounds import floats, path_box, pinned_modes
+from epiplan.engines.discrete.modes import Mode
+from epiplan.engines.run import GaveUp, Run
+from epiplan.engines.scip.closed_forms.coordinates import literal, logarithmic
+from epiplan.engines.scip.closed_forms.formulation import MAX_TABLE, Formulation, closed
+from epiplan.engines.scip.closed_forms.inequalities import derive
+from epiplan.engines.scip.closed_forms.symbolic import analytic, blocks, solve_odes, solves
+from epiplan.formulas.expression import Expr, substitute, symbol, total
+from epiplan.hybrid.bailey import Bailey, recognise
+from epiplan.hybrid.problem import Problem
+from epiplan.system.child import Child
+
+NO_CLOSED_FORM = "no closed form was found for its ODEs"
+SYMBOLIC_SECONDS = 15.0
+_MAX_SOLVED_MODES = 8
+
+
+def tabled_modes(problem: Problem) -> list[Mode] | None:
+    found = pinned_modes(problem)
+    return found if found and len(found) <= MAX_TABLE else None
+
+
+def _bailey(problem: Problem, modes: Sequence[Mode] | None) -> tuple[Bailey, list[Mode]] | None:
+    if modes is None:
+        return None
+    settings = [*modes, problem.rest if problem.hold_until else modes[0]]
+    form = recognise(problem, settings)
+    return None if form is None else (form, settings)
+
+
+def may_have_closed_form(problem: Problem) -> bool:
+    """A quick test, for a problem with its parameters written in."""
+    return blocks(slopes(problem)) is not None or _bailey(problem, tabled_modes(problem)) is not None
+
+
+def formulate(run: Run, child: Child) -> Formulation:
+    problem, settings = run.problem.numeric(), run.settings
+    modes, paper = tabled_modes(problem), settings.formulation == "paper"
+    valid = derive(problem) if settings.inequalities else []
+    if bailey := _bailey(problem, modes):
+        found = literal(problem, *bailey) if paper else logarithmic(problem, *bailey, settings.inequalities)
+        if found is None:
+            raise GaveUp("its closed form has no value at these rates or initial states")
+        return replace(found, inequalities=valid) if paper else found
+    rest, solution = problem.rest, polynomial_solution(problem)
+    if solution is None:
+        deadline = run.seconds + min(SYMBOLIC_SECONDS, run.remaining / 3)
+        if modes is None or len(modes) > _MAX_SOLVED_MODES:
+            solution = _solved(run, child, problem, {}, deadline)
+        else:
+            cases = [*modes, rest] if problem.hold_until else modes
+            parts = [_solved(run, child, problem, mode, deadline) for mode in cases]
+            solution = {
+                x: total(symbol(f"@in{i}") * part[x] for i, part in enumerate(parts)) for x in parts[0]
+            }
+            cases = [
+                m | {f"@in{i}": Fraction(i == k) for i in range(len(cases))} for k, m in enumerate(cases)
+            ]
+            modes, rest = cases[: len(modes)], cases[-1]
+    return Formulation(closed(problem, solution), modes, rest, valid, literal=paper)
+
+
+def _solved(
+    run: Run, child: Child, problem: Problem, mode: Mapping[str, Fraction], deadline: float
+) -> dict[str, Expr]:
+    field = {name: substitute(slope, mode) for name, slope in slopes(problem).items()}
+    box = floats(path_box(problem))
+    if not analytic(list(field.values()), box):
+        raise GaveUp("a rate is not smooth everywhere within the bounds, so no closed form can be trusted")
+
+    def watch(_: None) -> None:
+        run.check()
+        if run.seconds > deadline:
+            raise GaveUp(f"{NO_CLOSED_FORM} in the time allowed")
+
+    solution: dict[str, Expr] | None = child.call(solve_odes, field, box, watch=watch)
+    if solution is None or not solves(solution, field, box):
+        raise GaveUp(NO_CLOSED_FORM)
+    # Each mode's formula is written down for every step, so a pole would bind where its mode is not in force.
+    if mode and not analytic(list(solution.values()), box):
+        raise GaveUp("the closed form of its ODEs may have a pole within the bounds")
+    return solution

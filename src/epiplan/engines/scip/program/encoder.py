@@ -1,0 +1,142 @@
+"""Expressions and conditions, written into a model.
+
+What depends on a step's mode alone is worked out for each mode in advance. An exponent such as
+b / (b - c) then reaches SCIP as a choice among numbers, and not as a nonlinear function of b.
+"""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from epiplan.engines.continuous.clauses import alternatives
+from epiplan.engines.scip.closed_forms.formulation import ABS, SOFTPLUS
+from epiplan.engines.scip.program.builder import Builder, Limit, Unencodable, combined, constant, value_of
+from epiplan.engines.scip.program.solver import Terms
+from epiplan.formulas.conditions import Comparison, Condition, Constraint, conjuncts
+from epiplan.formulas.expression import Expr
+from epiplan.formulas.program import FLOATS, Algebra, Array, evaluate, to_float
+
+
+@dataclass(frozen=True)
+class ByMode:
+    """A value for each mode. Exactly one of `switches` is 1."""
+
+    switches: Sequence[Terms]
+    values: Array
+
+
+_NUMERIC: dict[str, Callable[..., Any]] = {**FLOATS.operations, ABS: abs, SOFTPLUS: partial(np.logaddexp, 0)}
+
+Value = Terms | ByMode
+Scope = Mapping[str, Value]
+
+
+class Encoder:
+    def __init__(self, model: Builder) -> None:
+        self.model = model
+        self._optional = False
+        operations: dict[str, Callable[..., Any]] = {op: partial(self._apply, op) for op in _NUMERIC}
+        self._algebra = Algebra(lambda value: constant(to_float(value)), operations, self._whole_power)
+
+    def terms(self, value: Value) -> Terms:
+        if not isinstance(value, ByMode):
+            return value
+        least, most = float(value.values.min()), float(value.values.max())
+        if not constant(most - least):
+            return constant(least)
+        parts = zip((value.values - least).tolist(), value.switches, strict=True)
+        terms = self.model.affine(combined((1, constant(least)), *parts))
+        self.model.require(terms, least, most)
+        return terms
+
+    def values(self, roots: Sequence[Expr], scope: Scope) -> list[Terms]:
+        return [self.terms(value) for value in evaluate(roots, scope, self._algebra)]
+
+    def _apply(self, op: str, *args: Value) -> Value:
+        tables = [arg for arg in args if isinstance(arg, ByMode)]
+        known = [arg.values if isinstance(arg, ByMode) else value_of(arg) for arg in args]
+        if all(each is not None for each in known) and all(x.switches is tables[0].switches for x in tables):
+            result = _NUMERIC[op](*map(np.asarray, known))
+            if not tables:
+                return constant(result)
+            if np.isfinite(result).all():
+                return ByMode(tables[0].switches, result)
+        return self._symbolic(op, self.terms(args[0]), self.terms(args[-1]))
+
+    def _symbolic(self, op: str, a: Terms, b: Terms) -> Terms:
+        model, number = self.model, value_of(b)
+        if op in ("add", "sub"):
+            return combined((1, a), (1 if op == "add" else -1, b))
+        if op == "neg":
+            return combined((-1, a))
+        if op == "mul":
+            return model.product(a, b)
+        if op == "div":
+            low, high = model.span(model.affine(b))
+            self._defined(low > 0 or high < 0, "a quotient")
+            return combined((1 / number, a)) if number else model.quotient(a, b)
+        if op == "pow":
+            return self._power(a, b)
+        if op == SOFTPLUS:
+            return model.softplus(a)
+        if op in ("log", "sqrt"):
+            low = model.span(model.affine(a))[0]
+            self._defined(low > 0 or (low == 0 and op == "sqrt"), op)
+        return model.function(op, a)
+
+    def _power(self, base: Terms, exponent: Terms) -> Terms:
+        number, low = value_of(exponent), self.model.span(self.model.affine(base))[0]
+        if number is not None and number.is_integer():
+            return self.terms(self._whole_power(base, int(number)))
+        if number is not None:
+            self._defined(low > 0 or (low == 0 and number > 0), "a power")
+            return self.model.function(number, base)
+        if not low > 0:
+            raise Unencodable("a power has a varying exponent, and a base not known to be above zero")
+        return self.terms(self._apply("exp", self._apply("mul", exponent, self._apply("log", base))))
+
+    def _whole_power(self, base: Value, exponent: int) -> Value:
+        if exponent <= 0:
+            return (
+                self._apply("div", constant(1), self._whole_power(base, -exponent))
+                if exponent
+                else constant(1)
+            )
+        result = base = base if isinstance(base, ByMode) else self.model.single(base)
+        for bit in bin(exponent)[3:]:
+            result = self._apply("mul", result, result)
+            result = self._apply("mul", result, base) if bit == "1" else result
+        return result
+
+    def _defined(self, surely: bool, what: str) -> None:
+        # SCIP keeps every function inside its domain, which would bind even where another alternative holds.
+        if self._optional and not surely:
+            raise Unencodable(f"{what} inside an `or` may be undefined")
+
+    def impose(self, constraints: Sequence[Constraint], scope: Scope) -> None:
+        """The `or`s go last, to gain from the bounds that the rest give."""
+        parts = [part for each in constraints for part in conjuncts(each.condition)]
+        plain = [part for part in parts if isinstance(part, Comparison)]
+        for each, excess in zip(plain, self.values([each.excess for each in plain], scope), strict=True):
+            self.model.require(excess, _least(each), 0)
+        for part in parts:
+            if not isinstance(part, Comparison):
+                self.model.either(self.limits(part, scope))
+
+    def limits(self, condition: Condition, scope: Scope) -> list[list[Limit | bool]]:
+        """For each alternative of a condition, the limits that make it hold."""
+        self._optional = True
+        found = [
+            [self.model.limit(self.values([each.excess], scope)[0], _least(each), 0) for each in group]
+            for group in alternatives(condition)
+        ]
+        self._optional = False
+        return found
+
+
+def _least(comparison: Comparison) -> float:
+    return 0.0 if comparison.relation == "==" else -math.inf

@@ -1,1 +1,0 @@
-"""Scenarios: what an analyst writes, its translation to a `Problem`, and the way back."""

@@ -1,0 +1,1 @@
+"""Expressions and conditions: parsing, evaluating, differentiating and bounding them."""

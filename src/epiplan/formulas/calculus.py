@@ -1,0 +1,58 @@
+"""Derivatives of expressions, and the linear structure that they reveal."""
+
+from collections.abc import Collection, Sequence
+
+from epiplan.formulas.expression import ONE, ZERO, Expr, apply, ordered, substitute
+
+
+def gradients(roots: Sequence[Expr], names: Collection[str]) -> list[dict[str, Expr]]:
+    """For each root, its partial derivatives by those of `names` that it contains."""
+    wanted = frozenset(names)
+    found: dict[Expr, dict[str, Expr]] = {}
+    for node in ordered(roots, lambda node: not wanted.isdisjoint(node.names)):
+        found[node] = gradient = {node.name: ONE} if node.name in wanted else {}
+        if wanted.isdisjoint(node.names):
+            continue
+        for position, arg in enumerate(node.args):
+            for name, inner in found[arg].items():
+                gradient[name] = gradient.get(name, ZERO) + _chain(node, position, inner)
+    return [{name: value for name, value in found[root].items() if value is not ZERO} for root in roots]
+
+
+def _chain(node: Expr, position: int, inner: Expr) -> Expr:
+    """The derivative of `node` through one argument, whose own derivative is `inner`."""
+    a, b = node.args[0], node.args[-1]
+    match node.op, position:
+        case ("add", _) | ("sub", 0):
+            return inner
+        case ("sub", 1) | ("neg", _):
+            return -inner
+        case "mul", _:
+            return inner * node.args[1 - position]
+        case "div", 0:
+            return inner / b
+        case "div", 1:
+            return -(inner * node / b)
+        case "pow", 0:
+            return inner * b * a ** (b - 1)
+        case "pow", 1:
+            return inner * node * apply("log", a)
+        case "exp", _:
+            return inner * node
+        case "log", _:
+            return inner / a
+        case "sqrt", _:
+            return inner / (2 * node)
+        case "sin", _:
+            return inner * apply("cos", a)
+        case "cos", _:
+            return -(inner * apply("sin", a))
+    raise ValueError(f"no derivative of {node.op}")
+
+
+def linear_form(expr: Expr, names: Collection[str]) -> tuple[dict[str, Expr], Expr] | None:
+    """Coefficients and remainder, all free of `names`, where `expr` is evidently linear in them."""
+    (gradient,) = gradients([expr], names)
+    if any(not value.names.isdisjoint(names) for value in gradient.values()):
+        return None
+    return gradient, substitute(expr, dict.fromkeys(names, 0))

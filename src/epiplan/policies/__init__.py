@@ -1,0 +1,1 @@
+"""Alert rules, which choose what is in force from what is observed."""

@@ -1,0 +1,1 @@
+"""What an analyst writes, its translation to a `Problem`, and schedules as periods."""

@@ -1,0 +1,57 @@
+"""Presets: shorthands for flows. Nothing below the scenario ever sees a preset's name."""
+
+from collections.abc import Collection, Sequence
+
+from epiplan.scenario.file.schema import Flow
+from epiplan.system.errors import InputError, suggestion
+
+Row = tuple[str, str, str, *tuple[str, ...]]
+
+_INFECTION = "beta * S * contacts(I / N)"
+_RECOVERY: Row = ("I", "R", "gamma * I", "recoveries")
+_FLOWS: dict[str, list[Row]] = {
+    "bailey": [("S", "I", "beta * S * contacts(I / (S + I))", "infections"), _RECOVERY],
+    "sir": [("S", "I", _INFECTION, "infections"), _RECOVERY],
+    "seir": [("S", "E", _INFECTION, "infections"), ("E", "I", "sigma * E", "onsets"), _RECOVERY],
+    "hospital": [
+        ("S", "E", f"susceptibility * {_INFECTION}", "infections"),
+        ("E", "I", "E / latent_days", "onsets"),
+        ("I", "Ward", "ward_share * I / infectious_days", "ward_admissions", "admissions"),
+        ("I", "ICU", "icu_share * I / infectious_days", "icu_admissions", "admissions"),
+        ("I", "R", "(1 - ward_share - icu_share) * I / infectious_days"),
+        ("Ward", "R", "(1 - ward_death_share) * Ward / ward_days"),
+        ("ICU", "R", "(1 - icu_death_share) * ICU / icu_days"),
+        ("Ward", "D", "ward_death_share * Ward / ward_days", "deaths"),
+        ("ICU", "D", "icu_death_share * ICU / icu_days", "deaths"),
+    ],
+}
+# The full daily number while many are left, falling smoothly to nothing as the last day's worth is reached.
+_DOSES = "doses_per_day * dose_share"
+_VACCINATION = f"vaccine_efficacy * {_DOSES} * S / sqrt(S**2 + ({_DOSES})**2 + 1)"
+
+Defaults = dict[str, float | list[float | str]]
+
+
+def preset(name: str, given: Collection[str], shares: Sequence[float]) -> tuple[list[Flow], Defaults]:
+    """A preset's flows and optional parameters, for the parameters `given` and the groups' `shares`."""
+    if name.lower() not in _FLOWS:
+        raise InputError(f'no preset "{name}". {suggestion(name, _FLOWS)}', "model.preset")
+    rows = list(_FLOWS[name.lower()])
+    defaults: Defaults = {}
+    if name.lower() == "hospital":
+        defaults = {"susceptibility": 1.0, "ward_death_share": 0.0, "icu_death_share": 0.0}
+        if "doses_per_day" in given:
+            rows.append(("S", "V", _VACCINATION, "vaccinations"))
+            defaults |= {"vaccine_efficacy": 1.0, "dose_share": [*shares] if shares[1:] else 1.0}
+        if "immunity_days" in given:
+            immune = ["R", "V"] if "doses_per_day" in given else ["R"]
+            rows += [(source, "S", f"{source} / immunity_days") for source in immune]
+    flows = [
+        Flow.model_validate({"from": source, "to": target, "rate": rate, "name": names})
+        for source, target, rate, *names in rows
+    ]
+    return flows, defaults
+
+
+OPTIONAL = ("R0", "doses_per_day", "immunity_days")
+"""Parameters that change a preset by being there."""

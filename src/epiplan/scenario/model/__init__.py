@@ -1,0 +1,1 @@
+"""A scenario's model as equations: groups, parameters, options, flows and draws."""

@@ -1,0 +1,62 @@
+"""A check that no flow can take people from an empty compartment, or has no value at the start.
+
+It tries sample states, times, options and draws, so that the fault is reported against the flow. A fault
+that it misses is still caught: the verifier holds every compartment at or above zero.
+"""
+
+from collections.abc import Mapping, Sequence
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from epiplan.formulas.program import evaluate
+from epiplan.hybrid.problem import TIME
+from epiplan.scenario.model.equations import Model, Transfer
+from epiplan.scenario.model.inputs import initially
+from epiplan.scenario.model.options import Options, action
+from epiplan.system.errors import InputError
+
+_SAMPLES = 256
+
+
+def check_flows(model: Model, options: Options, runs: Sequence[Mapping[str, Fraction]], days: float) -> None:
+    generator, count = np.random.default_rng(0), max(_SAMPLES, len(runs))
+    values: dict[str, Any] = {name: np.resize([float(run[name]) for run in runs], count) for name in runs[0]}
+    values[TIME] = times = generator.uniform(0, days, count)
+    for name, signal in model.parameters.signals.items():
+        stage = np.searchsorted(np.array(signal.times, dtype=float), times, side="right")
+        values[name] = np.array(signal.values, dtype=float)[stage]
+    level = generator.integers(len(options.levels), size=count)
+    for i, option in enumerate(options.all):
+        on = level == i if i < len(options.levels) else generator.random(count) < 0.5
+        values[action(option)] = values[options.active(option).name] = on.astype(float)
+    rates = [each.rate for each in model.transfers]
+    start = {state: values[initially(state)] for state in model.states}
+    for transfer, rate in zip(model.transfers, evaluate(rates, values | start), strict=True):
+        if not np.isfinite(rate).all():
+            remedy = "Check for a division by zero, such as a length of stay of 0."
+            raise InputError(f"the rate has no value for the initial state. {remedy}", transfer.place)
+    for group, size in enumerate(model.population.sizes):
+        shares = generator.dirichlet(np.ones(len(model.compartments)), count).T
+        for name, share in zip(model.compartments, shares, strict=True):
+            values[model.population.tagged(name, group)] = float(size) * share
+    for state in model.states:
+        _check_empty(state, model.transfers, values | {state: np.float64(0)}, float(model.population.total))
+
+
+def _check_empty(state: str, transfers: Sequence[Transfer], values: Mapping[str, Any], people: float) -> None:
+    touching = [each for each in transfers if state in (each.source, each.target)]
+    for transfer, rate in zip(touching, evaluate([each.rate for each in touching], values), strict=True):
+        if transfer.source == state and np.any(rate > 1e-15 * people):
+            raise InputError(
+                f"the rate stays above 0 when {state} is empty, which would drain it below zero. "
+                f"Make it proportional to {state.partition('[')[0]}.",
+                transfer.place,
+            )
+        if transfer.target == state and np.any(rate < -1e-15 * people):
+            raise InputError(
+                f"the rate can be negative, which would drain {state} below zero. "
+                "Check its signs, and that shares add up to 1 at most.",
+                transfer.place,
+            )

@@ -1,0 +1,1 @@
+"""Errors that users see, safe files and child processes. It knows nothing of planning."""

@@ -1,0 +1,100 @@
+"""Reading text in whatever form an editor saved it, and writing files without losing any."""
+
+import codecs
+import os
+import secrets
+from collections.abc import Iterable
+from pathlib import Path
+
+from epiplan.system.errors import InputError
+
+MAX_TEXT_BYTES = 8 * 2**20
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_text(path: Path) -> str:
+    """The text of a UTF-8, UTF-16 or UTF-32 file, with plain newlines and no byte-order mark."""
+    try:
+        with path.open("rb") as stream:
+            raw = stream.read(MAX_TEXT_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"cannot be read ({error.strerror}). Check the path.", file=str(path)) from None
+    if len(raw) > MAX_TEXT_BYTES:
+        limit = MAX_TEXT_BYTES // 2**20
+        raise InputError(f"is larger than the limit of {limit} MB. Is it the right file?", file=str(path))
+    try:
+        text = raw.decode(_encoding(raw))
+    except UnicodeDecodeError as error:
+        line = raw.count(b"\n", 0, error.start) + 1
+        raise InputError("is not Unicode text. Save the file as UTF-8.", f"line {line}", str(path)) from None
+    return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _encoding(raw: bytes) -> str:
+    for mark, name in _MARKS:
+        if raw.startswith(mark):
+            return name
+    # UTF-16 without a mark shows itself by the zero half of each ASCII character.
+    even, odd = raw[0:400:2].count(0), raw[1:400:2].count(0)
+    if even == odd:
+        return "utf-8"
+    return "utf-16-be" if even > odd else "utf-16-le"
+
+
+def check_outputs(outputs: Iterable[Path], inputs: Iterable[Path]) -> None:
+    """Refuse, before any work is done, outputs that cannot be written or would replace a file in use."""
+    taken = dict.fromkeys(inputs, "an input")
+    for path in outputs:
+        for other, role in taken.items():
+            if "\0" in str(other):
+                continue
+            both_exist = path.exists() and os.path.exists(other)
+            if path.resolve() == other.resolve() or (both_exist and path.samefile(other)):
+                raise InputError(f"is also {role}. Choose another name.", file=str(path))
+        if path.exists() and not path.is_file():
+            raise InputError("is not an ordinary file. Give a file name.", file=str(path))
+        if not path.parent.is_dir():
+            raise InputError("its folder does not exist. Create it first.", file=str(path))
+        taken[path] = "another output"
+
+
+def picture_format(path: Path) -> str:
+    kind = path.suffix.lower().lstrip(".")
+    if kind not in ("png", "svg", "pdf"):
+        raise InputError("is no name for a picture. End it in .png, .svg or .pdf.", file=str(path))
+    return kind
+
+
+def check_report_name(path: Path) -> None:
+    if path.suffix.lower() in (".pdf", ".doc", ".docx", ".xlsx", ".png", ".svg"):
+        raise InputError("a report is HTML. End it in .html; a browser can print it to PDF.", file=str(path))
+
+
+def write_beside(path: Path, content: str | bytes, inputs: Iterable[Path]) -> None:
+    """Write atomically, but never over one of the `inputs`."""
+    check_outputs([path], inputs)
+    write_atomically(path, content)
+
+
+def write_atomically(path: Path, content: str | bytes) -> None:
+    """Replace a file in one step, so that a crash leaves either the old content or the new."""
+    target = path.resolve()
+    draft = target.with_name(f".{secrets.token_hex(6)}.part")
+    try:
+        with draft.open("xb") as stream:
+            stream.write(content.encode() if isinstance(content, str) else content)
+            stream.flush()
+            os.fsync(stream.fileno())
+        draft.replace(target)
+    except OSError as error:
+        message = f"cannot be written ({error.strerror}). Choose another place."
+        raise InputError(message, file=str(path)) from None
+    finally:
+        if draft.exists():
+            draft.unlink()
