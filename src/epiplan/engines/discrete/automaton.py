@@ -22,7 +22,8 @@ from epiplan.hybrid.plan import Plan, Step
 from epiplan.hybrid.problem import DURATION, TIME, Grid, Problem, previous
 
 Indices = NDArray[np.int64]
-_ON, _OWED, _PERIODS, _TOTAL = range(4)
+_COUNTERS = 4
+_ON, _OWED, _PERIODS, _TOTAL = range(_COUNTERS)
 
 
 def objections(problem: Problem) -> list[str]:
@@ -157,7 +158,9 @@ class Automaton:
             rows[:, column] = alike[rows[:, column]]
         allowed = np.ones(len(rows), dtype=bool)
         for i in range(len(self.problem.rules)):
-            allowed &= self._obey(i, layer, mode, rows[:, depth + 4 * i : depth + 4 * i + 4])
+            allowed &= self._obey(
+                i, layer, mode, rows[:, depth + _COUNTERS * i : depth + _COUNTERS * (i + 1)]
+            )
         after = np.full(cost.shape, -1)
         after[which[allowed], mode[allowed]] = self._interned(rows[allowed])
         return Moves(after, cost)

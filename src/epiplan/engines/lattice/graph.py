@@ -19,7 +19,8 @@ from epiplan.formulas.program import Array
 _MAX_EDGES = 4_000_000
 _MAX_INTERVALS = 4_000_000
 _UNIT = 2.0**-52  # u is summed in whole units, so that the order of the steps makes no difference to it.
-_ROUNDING = 1e-13
+_ROUNDING = 1e-13  # Allowed in w at each step forward, where it only widens a hull.
+_BACKWARD_ROUNDING = _ROUNDING / 64  # A few units in the last place of w.
 
 
 @dataclass(frozen=True)
@@ -134,9 +135,11 @@ class Lattice:
             self.check()
             sets = _united(step.parent[edges], low, high)
             edges, interval = _matched(earlier.child, sets.node)
-            low = np.maximum(sets.low[interval] - earlier.change[edges] - _ROUNDING / 64, earlier.low[edges])
+            low = np.maximum(
+                sets.low[interval] - earlier.change[edges] - _BACKWARD_ROUNDING, earlier.low[edges]
+            )
             high = np.minimum(
-                sets.high[interval] - earlier.change[edges] + _ROUNDING / 64, earlier.high[edges]
+                sets.high[interval] - earlier.change[edges] + _BACKWARD_ROUNDING, earlier.high[edges]
             )
             some = low <= high
             edges, low, high = edges[some], low[some], high[some]

@@ -11,7 +11,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from epiplan.engines.discrete.automaton import Indices
-from epiplan.engines.search import merging
+from epiplan.engines.search import kernel, merging
 from epiplan.engines.search.stepper import Stepper
 from epiplan.formulas.calculus import gradients
 from epiplan.formulas.conditions import comparisons
@@ -35,7 +35,7 @@ class Cells:
         self._points, system = points, points.system
         bounds = {each.name: each.lower for each in points.schedule.problem.states}
         self._logged = np.array([bounds[name] >= 0 for name in system.names], dtype=bool)
-        self._floor = system.rows[:, 3] * 1e6
+        self._floor = system.equations[:, kernel.FLOOR] * 1e6
         self._scale = np.maximum(abs(system.initial), 1.0)
         self.weights = np.ones((points.automaton.layers, len(system.names)))
         """By layer, for the states at its end."""
@@ -54,7 +54,7 @@ class Cells:
         state, ends, jacobians = points.system.initial, [], []
         for layer in range(len(path)):
             stage = points.stage(layer, points.automaton.recent(path[: layer + 1]))
-            stage.legs[:, 2:4] = 0
+            stage.legs[:, [kernel.WATCHED, kernel.CLOSING]] = 0
             nudged = np.vstack([state, state + np.diag(_NUDGE * self._unit(state))])
             lanes = np.arange(size + 1)
             moved = points.move(stage, nudged, lanes, 0 * lanes, 1e-6).states

@@ -19,7 +19,11 @@ _GROWTH = 3.0
 _LEAST_GROWTH = 1.3
 _FIRST_WORK = 5e7  # Instructions times edges in the first pass.
 _FIRST_WIDTHS = (8, 1000)
-_ACCURACIES = (1e-12, 1e-4)
+_FINEST, _COARSEST, _FINEST_FOR_POINTS = 1e-12, 1e-4, 1e-8  # Relative errors allowed in an integration step.
+_WIDE_GAP = 0.25
+_PASS_MARGIN = 1.2  # A pass may take this much longer than its width suggests.
+_NEARLY_VALID = 1e-6  # A path that breaks a limit by a larger share is not worth verifying.
+_FACE_BYTES, _EDGE_BYTES, _TRAIL_BYTES = 24, 160, 6
 
 
 def solve(run: Run) -> None:
@@ -38,11 +42,11 @@ class Search:
         self.schedule = LegSchedule(self.problem)
         self._stop_at_pulses()
         self.automaton = Automaton(self.problem, self.schedule.remembered)
-        self.accuracy = _ACCURACIES[1]
+        self.accuracy = _COARSEST
         self._tried: set[tuple[int, ...]] = set()
-        self._lessons = 0
+        self._refinements = 0
         self._last_proof = 0, -math.inf
-        self._equip(watch_bounds=False)
+        self._assemble(watch_bounds=False)
 
     def _stop_at_pulses(self) -> None:
         until = float(max(self.schedule.times[-1], self.problem.hold_until))
@@ -51,7 +55,7 @@ class Search:
             raise GaveUp("a rate changes with time too quickly, too often, to be followed")
         self.schedule.add_moments([Fraction(each) for each in moments])
 
-    def _equip(self, watch_bounds: bool) -> None:
+    def _assemble(self, watch_bounds: bool) -> None:
         self._watch_bounds = watch_bounds
         systems = (system_of(self.problem, self.schedule, boxes, watch_bounds) for boxes in (False, True))
         self.points, self.boxes = (
@@ -59,9 +63,8 @@ class Search:
         )
         self.cells = Cells(self.points)
         # An edge holds a few copies of its state, and a node leaves two indices in each layer's trail.
-        edge = (
-            24 * len(self.boxes.system.initial) + 160 + 6 * self.automaton.layers / len(self.automaton.modes)
-        )
+        trail = _TRAIL_BYTES * self.automaton.layers / len(self.automaton.modes)
+        edge = _FACE_BYTES * len(self.boxes.system.initial) + _EDGE_BYTES + trail
         self._room = int(self.run.settings.memory_mb * 2**20 / edge)
 
     def solve(self) -> None:
@@ -73,16 +76,16 @@ class Search:
         self.find(first, scout=True)
         width = first
         while True:
-            began, before = run.seconds, (run.loss, run.finish, self._lessons, self.accuracy)
+            began, before = run.seconds, (run.loss, run.finish, self._refinements, self.accuracy)
             merged = self.prove(width)
             if run.settled:
                 return
             if merged:
                 # While the gap is wide, a better plan is the likelier gain.
-                far = run.plan is None or run.floor < run.loss - 0.25 * abs(run.loss)
+                far = run.plan is None or run.floor < run.loss - _WIDE_GAP * abs(run.loss)
                 self.find(min(2 * width, widest) if far else max(width // 3, first))
                 width = self._wider(width, widest, run.seconds - began)
-            elif before == (run.loss, run.finish, self._lessons, self.accuracy):
+            elif before == (run.loss, run.finish, self._refinements, self.accuracy):
                 raise GaveUp("a better plan is too close to a limit to be either verified or ruled out")
             if run.settled:
                 return
@@ -92,7 +95,7 @@ class Search:
         if widest < _LEAST_GROWTH * width:
             raise TooWide
         wanted = self._needed_growth(width)
-        affordable = self.run.remaining / (1.2 * seconds + 1e-3)
+        affordable = self.run.remaining / (_PASS_MARGIN * seconds + 1e-3)
         if affordable < _LEAST_GROWTH:
             raise Stop(f"the time limit of {self.run.settings.time_limit:g} s left no room for a finer pass")
         # Better one last pass as wide as can be than two of which the second is cut off.
@@ -134,7 +137,7 @@ class Search:
         run, aim = self.run, self._aims()[0]
         found = self._pass(self.boxes, aim, width)
         # Integration error should stay well below what merging loses.
-        self.accuracy = max(min(self.accuracy, found.cell_size / 20), self.accuracy / 30, _ACCURACIES[0])
+        self.accuracy = max(min(self.accuracy, found.cell_size / 20), self.accuracy / 30, _FINEST)
         if aim.soonest and (found.paths or run.plan):
             steps = len(found.paths[0]) if found.paths else aim.layers + 1
             run.finish = max(run.finish, self.automaton.times[steps])
@@ -145,7 +148,7 @@ class Search:
         return found.cell_size > 0
 
     def _pass(self, stepper: Stepper, aim: Aim, width: int) -> Findings:
-        accuracy = self.accuracy if stepper.system.boxes else max(self.accuracy / 10, 1e-8)
+        accuracy = self.accuracy if stepper.system.boxes else max(self.accuracy / 10, _FINEST_FOR_POINTS)
         return Pass(stepper, self.cells, aim, width, accuracy, self._room).run()
 
     def _offer(self, paths: list[list[int]]) -> bool:
@@ -156,17 +159,17 @@ class Search:
             self._tried.add(tuple(path))
             margin, loss = self.points.replay(path)
             shorter = self.run.plan is not None and len(path) < len(self.run.plan.steps)
-            if margin > 1e-6 or not (loss < self.run.loss or shorter):
+            if margin > _NEARLY_VALID or not (loss < self.run.loss or shorter):
                 continue
             plan = self.automaton.plan(path)
             verification = self.run.offer(plan)
             moments = [each.time for each in verification.violations] + [verification.peak_time or 0.0]
-            self._lessons += self.schedule.add_moments([Fraction(time) for time in moments])
+            self._refinements += self.schedule.add_moments([Fraction(time) for time in moments])
             if self.run.plan is plan:
                 self.cells.fit(path)
                 return True
             limits = {each.label for each in self.problem.temporal + self.problem.goals}
             if not self._watch_bounds and any(each.limit not in limits for each in verification.violations):
-                self._equip(watch_bounds=True)
-                self._lessons += 1
+                self._assemble(watch_bounds=True)
+                self._refinements += 1
         return False

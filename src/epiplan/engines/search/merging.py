@@ -7,6 +7,9 @@ import numpy as np
 from epiplan.engines.search.compiler import entry
 
 _u = np.uint64
+_KIND_MIXER, _CELL_MIXER = _u(0xD6E8FEB86659FD93), _u(0x9E3779B97F4A7C15)  # Odd, with well-mixed bits.
+_FARTHEST_CELL = 9e18  # About the largest int64. NaN goes there too.
+_GROUP, _HASH, _KIND = range(3)  # Columns of the hash table. Groups count from 1, so 0 marks a free slot.
 
 
 @entry("i8(f8[:, ::1], f8, i8[::1], i8, i8[::1])")
@@ -22,20 +25,23 @@ def group(coordinates: Any, size: float, kind: Any, most: int, groups: Any) -> i
     table = np.zeros((slots, 3), np.int64)
     count = 0
     for row in range(len(kind)):
-        code = _u(kind[row]) * _u(0xD6E8FEB86659FD93)
+        code = _u(kind[row]) * _KIND_MIXER
         for column in range(coordinates.shape[1]):
             cell = np.floor(coordinates[row, column] * (1 / size))
-            code = (code ^ _u(np.int64(cell if abs(cell) < 9e18 else 9e18))) * _u(0x9E3779B97F4A7C15)
+            code = (code ^ _u(np.int64(cell if abs(cell) < _FARTHEST_CELL else _FARTHEST_CELL))) * _CELL_MIXER
             code ^= code >> _u(29)
         slot = np.int64(code >> _u(8)) & (slots - 1)
-        while table[slot, 0] and (table[slot, 1] != np.int64(code) or table[slot, 2] != kind[row]):
+        while table[slot, _GROUP] and (
+            table[slot, _HASH] != np.int64(code) or table[slot, _KIND] != kind[row]
+        ):
             slot = (slot + 1) & (slots - 1)
-        if not table[slot, 0]:
+        if not table[slot, _GROUP]:
             count += 1
             if count > most:
                 return -1
-            table[slot, 0], table[slot, 1], table[slot, 2] = count, np.int64(code), kind[row]
-        groups[row] = table[slot, 0] - 1
+            table[slot, _GROUP], table[slot, _HASH] = count, np.int64(code)
+            table[slot, _KIND] = kind[row]
+        groups[row] = table[slot, _GROUP] - 1
     return count
 
 

@@ -55,7 +55,7 @@ class Stepper:
         """With an earliest finish: the goals after a layer, and the hold that follows them."""
         last, tail = self.schedule.legs(layer)[-1], self.schedule.tail(layer)
         stage = self._stage([replace(last, watched=False), *tail], [True] + [False] * len(tail), recent)
-        stage.legs[0, 0] = stage.legs[0, 1]
+        stage.legs[0, kernel.BEGINS] = stage.legs[0, kernel.ENDS]
         return stage
 
     def _stage(self, legs: Sequence[Leg], closing: Sequence[bool], recent: Indices) -> Stage:
@@ -82,7 +82,15 @@ class Stepper:
         moved = Moved(np.empty((count, states.shape[1])), np.empty(count), np.empty(count))
         each = (len(tape.code) + 4 * states.shape[1]) * self.steps_per_leg * max(len(stage.legs), 1)
         size = kernel.LANES * max(_CHUNK_WORK // each // kernel.LANES, 1)
-        fixed = (tape.code, tape.ends, tape.cells, tape.registers, self.system.rows, stage.legs, stage.inputs)
+        fixed = (
+            tape.code,
+            tape.ends,
+            tape.cells,
+            tape.registers,
+            self.system.equations,
+            stage.legs,
+            stage.inputs,
+        )
 
         def work(first: int) -> int:
             self.check()
@@ -103,6 +111,6 @@ class Stepper:
             stages.append(self.ending(len(path) - 1, automaton.recent(path)))
         states, margin, value = self.system.initial[None], -np.inf, -np.inf
         for stage in stages:
-            moved = self.move(stage, states, one, one, 1e-8)
+            moved = self.move(stage, states, one, one, _FINE)
             states, margin, value = moved.states, max(margin, moved.margin[0]), max(value, moved.value[0])
         return margin, value if automaton.problem.objective.terms else automaton.cost(path)

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from epiplan.engines.discrete.legs import LegSchedule
+from epiplan.engines.search import kernel
 from epiplan.engines.search.faces import Faces, Pair, greatest, least, lower, upper
 from epiplan.engines.search.tape import Tape, assemble
 from epiplan.formulas.conditions import Comparison, Condition, inequalities, sides, worst
@@ -17,6 +18,8 @@ from epiplan.hybrid.problem import TIME, Problem
 
 NO_VALUE = -1e300
 _NOTHING = number(NO_VALUE)
+# As shares of the verifier's tolerance: a box that is dropped is invalid, and a point that is kept passes.
+_BOX_TOLERANCE, _POINT_TOLERANCE = 1.01, 0.5
 _SMALLEST = 1e-12  # Below this share of the smallest initial value, errors are measured absolutely.
 
 
@@ -27,7 +30,7 @@ class System:
     names: list[str]
     boxes: bool
     tape: Tape
-    rows: Array
+    equations: Array
     initial: Array
 
 
@@ -61,8 +64,8 @@ def system_of(problem: Problem, schedule: LegSchedule, boxes: bool, watch_bounds
         for limits, kind in ((always, "peak"), (goals, "final"))
     )
     initial = rows(evaluate([problem.initial[name] for name in names], {}))
-    table = _rows(problem, names, initial, boxes, watch_bounds)
-    table[:, 4] = [state in watch[0].names | watch[1].names for state in states]
+    table = _equations(problem, names, initial, boxes, watch_bounds)
+    table[:, kernel.READ] = [state in watch[0].names | watch[1].names for state in states]
     tape = assemble(states, schedule.inputs, slopes, watch, close)
     return System(names, boxes, tape, table, np.tile(initial, 1 + boxes))
 
@@ -103,12 +106,16 @@ def _margin(problem: Problem, limits: Sequence[Condition], span: Callable[[Expr]
         over, under = (each.left, each.right) if each.relation == "<=" else (each.right, each.left)
         low, high = span(min(over, under, key=lambda side: len(side.names & problem.odes.keys())))
         size = greatest(-low, high, number(max(problem.tolerance_floor, 1e-100)))
-        return (span(over)[0] - span(under)[1]) / size - problem.tolerance * (1.01 if boxes else 0.5)
+        return (span(over)[0] - span(under)[1]) / size - problem.tolerance * (
+            _BOX_TOLERANCE if boxes else _POINT_TOLERANCE
+        )
 
     return greatest(*[worst(each, margin, greatest, least) for each in limits] or [_NOTHING])
 
 
-def _rows(problem: Problem, names: Sequence[str], initial: Array, boxes: bool, watch_bounds: bool) -> Array:
+def _equations(
+    problem: Problem, names: Sequence[str], initial: Array, boxes: bool, watch_bounds: bool
+) -> Array:
     bounds = {each.name: each.bounds for each in problem.states}
     floor = _SMALLEST * abs(initial[initial != 0]).min(initial=1.0)
     table = []
