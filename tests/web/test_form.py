@@ -45,8 +45,13 @@ def test_comments_among_limits_are_passed_over():
     assert rewritten(text, {"always[1]": "I <= 2"}) == text.replace('1",\n]', '2",\n]')
 
 
-@pytest.mark.parametrize(("value", "message"), [(" ", "is empty"), ("3", "Edit the scenario's text")])
-def test_a_change_that_cannot_be_written_names_its_field(value, message):
-    with pytest.raises(InputError, match=message) as raised:
-        rewritten("schedule = { days = 7 }", {"schedule.release_days": value})
+def test_a_key_is_added_to_a_table_of_any_form():
+    for text in ("schedule = { days = 7 }", "schedule.days = 7\n[limits]", "[schedule]\ndays = 7\n[limits]"):
+        new = tomllib.loads(rewritten(text, {"schedule.release_days": "3"}))
+        assert new["schedule"] == {"days": 7, "release_days": 3}
+
+
+def test_an_empty_field_is_named():
+    with pytest.raises(InputError, match="is empty") as raised:
+        rewritten("schedule = { days = 7 }", {"schedule.release_days": " "})
     assert raised.value.place == "schedule.release_days"

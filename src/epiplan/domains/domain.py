@@ -10,7 +10,7 @@ from epiplan.domains.reader import describe
 from epiplan.domains.translation import translate
 from epiplan.hybrid.problem import Problem, Variable
 from epiplan.system.errors import InputError, suggestion
-from epiplan.system.files import read_text
+from epiplan.system.text import read_text
 
 _KINDS = ("real", "integer", "boolean")
 _DEFAULTS = {"config_epsilon": 0.1, "config_bigM": 1000.0, "config_gap": 1e-4}

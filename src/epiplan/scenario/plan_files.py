@@ -12,7 +12,7 @@ from epiplan.scenario.file.schema import moment, shown
 from epiplan.scenario.periods import MAX_PERIODS
 from epiplan.scenario.scenario import Scenario
 from epiplan.system.errors import InputError, located
-from epiplan.system.files import read_text
+from epiplan.system.text import read_text
 
 if TYPE_CHECKING:
     from epiplan.data import Table

@@ -22,7 +22,7 @@ from epiplan.scenario.model.likely_mistakes import likely_mistakes
 from epiplan.scenario.model.options import Options
 from epiplan.scenario.translation import translate
 from epiplan.system.errors import InputError, located
-from epiplan.system.files import read_text
+from epiplan.system.text import read_text
 
 Variant = Mapping[str, Fraction]
 

@@ -1,50 +1,11 @@
-"""Reading text in whatever form an editor saved it, and writing files without losing any."""
+"""Writing files without losing any."""
 
-import codecs
 import os
 import secrets
 from collections.abc import Iterable
 from pathlib import Path
 
 from epiplan.system.errors import InputError
-
-MAX_TEXT_BYTES = 8 * 2**20
-
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
-
-
-def read_text(path: Path) -> str:
-    """The text of a UTF-8, UTF-16 or UTF-32 file, with plain newlines and no byte-order mark."""
-    try:
-        with path.open("rb") as stream:
-            raw = stream.read(MAX_TEXT_BYTES + 1)
-    except OSError as error:
-        raise InputError(f"cannot be read ({error.strerror}). Check the path.", file=str(path)) from None
-    if len(raw) > MAX_TEXT_BYTES:
-        limit = MAX_TEXT_BYTES // 2**20
-        raise InputError(f"is larger than the limit of {limit} MB. Is it the right file?", file=str(path))
-    try:
-        text = raw.decode(_encoding(raw))
-    except UnicodeDecodeError as error:
-        line = raw.count(b"\n", 0, error.start) + 1
-        raise InputError("is not Unicode text. Save the file as UTF-8.", f"line {line}", str(path)) from None
-    return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
-
-
-def _encoding(raw: bytes) -> str:
-    for mark, name in _MARKS:
-        if raw.startswith(mark):
-            return name
-    # UTF-16 without a mark shows itself by the zero half of each ASCII character.
-    even, odd = raw[0:400:2].count(0), raw[1:400:2].count(0)
-    if even == odd:
-        return "utf-8"
-    return "utf-16-be" if even > odd else "utf-16-le"
 
 
 def check_outputs(outputs: Iterable[Path], inputs: Iterable[Path]) -> None:

@@ -8,7 +8,7 @@ from epiplan.system.errors import InputError
 
 def run(folder: Path, scenario: Path | None, port: int, browser: bool) -> None:
     """Serve until Ctrl-C."""
-    if not all(map(find_spec, ("fastapi", "uvicorn"))):
+    if not all(map(find_spec, ("fastapi", "tomlkit", "uvicorn"))):
         raise InputError(
             'the page needs the extra named serve. In a clone of epiplan, run: pip install ".[serve]"'
         )

@@ -13,7 +13,7 @@ from epiplan.scenario.file.folder import Folder
 from epiplan.scenario.file.reading import parse_toml
 from epiplan.scenario.scenario import Scenario, build
 from epiplan.system.errors import InputError
-from epiplan.system.files import read_text
+from epiplan.system.text import read_text
 
 MAX_LISTED = 200
 _MOST_FOLDERS = 500

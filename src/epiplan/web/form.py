@@ -1,22 +1,19 @@
 """The main numbers of a scenario as fields of a form, and changes to them written back into its text."""
 
-import json
 import re
-import tomllib
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import suppress
 from dataclasses import dataclass
-from itertools import islice
 from typing import Any
 
-from epiplan.scenario.file.reading import changed, parse_toml
+import tomlkit
+
+from epiplan.scenario.file.reading import change_in_place, changed, parse_toml
 from epiplan.scenario.scenario import Scenario
 from epiplan.sweeps.bounds import bounded, limit_texts
 from epiplan.sweeps.cases import parsed
 from epiplan.system.errors import InputError
 
 MAX_FIELDS = 200
-_MOST_TRIALS = 300
 _SCHEDULE = {"days": "days planned", "step_days": "days in a step"}
 _RULES = {
     "cost_per_day": "cost a day",
@@ -25,7 +22,6 @@ _RULES = {
     "max_periods": "most periods",
     "max_total_days": "most days in all",
 }
-_VALUE = r"""("(?:[^"\\\n]|\\.)*"|'[^'\n]*'|[-+]?\d[\w.+-]*)"""
 
 
 @dataclass(frozen=True)
@@ -106,16 +102,13 @@ def _options(content: Mapping[str, Any]) -> Iterator[Field]:
 def rewritten(text: str, changes: Mapping[str, float | str]) -> str:
     """The text with new values, and its comments and layout as they were. A number may come as text."""
     for key, given in changes.items():
-        value = _typed(given, key)
-        content = parse_toml(text)
-        wanted = changed(content, {key: value})
-        if wanted != content:
-            edits = islice(_edits(text, key, json.dumps(value, ensure_ascii=False)), _MOST_TRIALS)
-            # Reading each edit back settles which of several alike is the right one.
-            found = next((each for each in edits if _reads_as(each, wanted)), None)
-            if found is None:
-                raise InputError("cannot be changed from the form. Edit the scenario's text.", key)
-            text = found
+        value, content = _typed(given, key), parse_toml(text)
+        if changed(content, {key: value}) != content:
+            document = tomlkit.parse(text)
+            # tomlkit can drop a space from a line that it only passes through, so those are put back.
+            written = dict(zip(tomlkit.dumps(document).split("\n"), text.split("\n"), strict=False))
+            change_in_place(document, key, value)
+            text = "\n".join(written.get(line, line) for line in tomlkit.dumps(document).split("\n"))
     return text
 
 
@@ -126,19 +119,3 @@ def _typed(given: float | str, key: str) -> float | str:
         raise InputError("is empty. Give a value.", key)
     value = parsed(given)
     return value if type(value) in (int, float) and abs(value) < 1e300 else given.strip()
-
-
-def _edits(text: str, key: str, literal: str) -> Iterator[str]:
-    """The text with the literal in each place that could be the key's."""
-    section, _, name = key.rpartition(".")
-    opening = r"[\[,]\s*(?:#.*\s*)*" if key.endswith("]") else rf"""{re.escape(name)}["']?\s*=\s*"""
-    for found in re.finditer(f"(?={opening}{_VALUE})", text):
-        yield text[: found.start(1)] + literal + text[found.end(1) :]
-    for found in re.finditer(rf"^[ \t]*\[{re.escape(section)}\].*$", text, re.MULTILINE):
-        yield f"{text[: found.end()]}\n{name} = {literal}{text[found.end() :]}"
-
-
-def _reads_as(text: str, content: Mapping[str, Any]) -> bool:
-    with suppress(ValueError):
-        return tomllib.loads(text) == content
-    return False

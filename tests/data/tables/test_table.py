@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from epiplan.data import ReadOptions, read_table
-from epiplan.data.formats import decoding
+from epiplan.data.formats import opening
 from epiplan.data.formats import workbook as workbook_module
 from epiplan.data.tables import columns
 from epiplan.system.errors import InputError
@@ -136,7 +136,7 @@ def test_other_code_pages_need_naming(write, word, page):
         ("a,b\n1," + "x" * 200_000, "characters long"),
         ("<!DOCTYPE html><html>", "web page"),
         ('[{"date": 1}]', "JSON"),
-        (gzip.compress(b"a"), "Unpack"),
+        (gzip.compress(b"a", mtime=0), "Unpack"),
         (b"PK\x03\x04 cut short", "not a readable xlsx"),
         (bytes(range(256)), "not a text file"),
         (b"\xff\xfea\x00b", "not utf-16"),
@@ -157,7 +157,7 @@ def test_paths_that_are_no_files(tmp_path):
 @pytest.mark.parametrize(
     ("module", "limit"),
     [
-        (decoding, "MAX_FILE_BYTES"),
+        (opening, "MAX_FILE_BYTES"),
         (columns, "MAX_COLUMNS"),
         (columns, "MAX_CELLS"),
         (workbook_module, "MAX_UNPACKED_BYTES"),

@@ -1,22 +1,13 @@
-"""From a file's bytes to its text."""
+"""A table's text: Unicode where it is, a legacy code page where that is safe, and no other kind of file."""
 
-import codecs
 import re
 from contextlib import suppress
-from pathlib import Path
 
 from epiplan.data.options import setting
 from epiplan.data.remarks import Remarks, quote
 from epiplan.system.errors import InputError
+from epiplan.system.text import Undecodable, decoded
 
-MAX_FILE_BYTES = 512 * 2**20
-
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 _OTHER_FORMATS = (
     (b"\xd0\xcf\x11\xe0", "an xls or password-protected workbook. Save it as plain xlsx or CSV"),
     (b"\x1f\x8b", "compressed. Unpack it first"),
@@ -28,33 +19,17 @@ _ESCAPED = re.compile("[\udc80-\udcff]+")
 _WESTERN = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 
 
-def read_bytes(path: Path) -> bytes:
-    """A file's content, refused unread if it is over the size limit."""
-    try:
-        if path.stat().st_size <= MAX_FILE_BYTES:
-            with path.open("rb") as stream:
-                raw = stream.read(MAX_FILE_BYTES + 1)
-            if len(raw) <= MAX_FILE_BYTES:
-                return raw
-    except OSError as error:
-        raise InputError(f"cannot be read ({error.strerror}). Check the path.") from None
-    limit = MAX_FILE_BYTES // 2**20
-    raise InputError(f"is larger than the limit of {limit} MB. Keep only the rows and columns that you need.")
-
-
 def decode(raw: bytes, encoding: str | None, remarks: Remarks) -> str:
     """The text of a file, without byte-order marks and the control characters that old exports pad with."""
     for mark, kind in _OTHER_FORMATS:
         if raw.startswith(mark):
             raise InputError(f"is {kind}.")
-    name = encoding or _unicode_form(raw)
     try:
-        text = raw.decode(name)
-    except UnicodeError as error:
-        if encoding or name != "utf-8":
-            line = raw.count(b"\n", 0, getattr(error, "start", 0)) + 1
-            message = f"is not {name} text. Save the file as UTF-8, or set {setting('encoding')}."
-            raise InputError(message, f"line {line}") from None
+        text = decoded(raw, encoding)
+    except Undecodable as error:
+        if encoding or error.encoding != "utf-8":
+            message = f"is not {error.encoding} text. Save the file as UTF-8, or set {setting('encoding')}."
+            raise InputError(message, error.place) from None
         _refuse_binary(raw[:4096].decode("latin-1"))
         text = _legacy(raw, remarks)
     _refuse_binary(text[:4096])
@@ -63,18 +38,6 @@ def decode(raw: bytes, encoding: str | None, remarks: Remarks) -> str:
     if _NOT_A_TABLE.match(text[:4096]):
         raise InputError("is a web page, XML or JSON, not a table. Download or export it as CSV.")
     return text
-
-
-def _unicode_form(raw: bytes) -> str:
-    for mark, name in _MARKS:
-        if raw.startswith(mark):
-            return name
-    # UTF-16 without a mark shows itself by the zero half of each ASCII character.
-    head = raw[:2000]
-    even, odd = head[0::2].count(0), head[1::2].count(0)
-    if abs(even - odd) * 5 <= len(head):
-        return "utf-8"
-    return "utf-16-be" if even > odd else "utf-16-le"
 
 
 def _refuse_binary(head: str) -> None:

@@ -4,7 +4,7 @@ import copy
 import re
 import tomllib
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any, get_args
+from typing import Any, cast, get_args
 
 from pydantic import BaseModel, ValidationError
 
@@ -101,25 +101,31 @@ def changed(content: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str,
     `limits.always[0]`. None removes a key."""
     result = copy.deepcopy(dict(content))
     for key, value in changes.items():
-        found = list(_PART.finditer(key))
-        if not found or sum(len(match[0]) for match in found) != len(key):
-            raise InputError("is no scenario key. Write one such as parameters.beta.", key)
-        parts = [int(match[1]) if match[1] else match[2] or match[3] or "" for match in found]
-        holder: Any = result
-        for part in parts[:-1]:
-            slot = _slot(holder, part, key)
-            holder = holder.setdefault(slot, {}) if isinstance(holder, dict) else holder[slot]
-        slot = _slot(holder, parts[-1], key)
-        # A new parameter would be legal, and used by nothing: far more likely it is a misspelling.
-        known = content.get("parameters")
-        preset = isinstance(content.get("model"), dict) and "preset" in content["model"]
-        if parts[:-1] == ["parameters"] and isinstance(known, dict) and slot not in known and not preset:
-            raise InputError(f'no parameter "{slot}". {suggestion(str(slot), known)}', key)
-        if value is not None:
-            holder[slot] = copy.deepcopy(value)
-        elif isinstance(holder, list) or slot in holder:
-            holder.pop(slot)  # type: ignore[arg-type]
+        change_in_place(result, key, copy.deepcopy(value))
     return result
+
+
+def change_in_place(content: dict[str, Any], key: str, value: Any) -> None:
+    """One change, to plain tables and lists or to those of a document that keeps its layout."""
+    found = list(_PART.finditer(key))
+    if not found or sum(len(match[0]) for match in found) != len(key):
+        raise InputError("is no scenario key. Write one such as parameters.beta.", key)
+    parts = [int(match[1]) if match[1] else match[2] or match[3] or "" for match in found]
+    known, holder = content.get("parameters"), cast(Any, content)
+    for part in parts[:-1]:
+        slot = _slot(holder, part, key)
+        if isinstance(holder, dict) and slot not in holder:
+            holder[slot] = {}
+        holder = holder[slot]
+    slot = _slot(holder, parts[-1], key)
+    # A new parameter would be legal, and used by nothing: far more likely it is a misspelling.
+    preset = isinstance(content.get("model"), dict) and "preset" in content["model"]
+    if parts[:-1] == ["parameters"] and isinstance(known, dict) and slot not in known and not preset:
+        raise InputError(f'no parameter "{slot}". {suggestion(str(slot), known)}', key)
+    if value is not None:
+        holder[slot] = value
+    elif isinstance(holder, list) or slot in holder:
+        holder.pop(slot)  # type: ignore[arg-type]
 
 
 def _slot(holder: Any, part: str | int, key: str) -> str | int:
