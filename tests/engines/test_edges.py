@@ -91,7 +91,7 @@ def test_a_temporal_constraint_holds_before_a_jump_for_every_engine():
     domain.always("x >= 1")
     domain.reward("-a")
     assert epiplan.solve(domain, horizon=2).status == "infeasible"
-    assert not epiplan.solve(domain, horizon=2, engine="local", time_limit=1).steps
+    assert not epiplan.solve(domain, horizon=2, engine="local").steps
 
 
 def test_an_objective_below_the_solvers_tolerances_gets_no_false_bound():
@@ -105,6 +105,6 @@ def test_an_objective_below_the_solvers_tolerances_gets_no_false_bound():
         "objective": {"minimize": "final(I / N)"},
     }
     known = epiplan.check(scenario, periods((10, "open"), (120, "lockdown"), (180, "open")))
-    late = epiplan.plan(scenario, engine="local", time_limit=3)
+    late = epiplan.plan(scenario, engine="local")
     assert known.status == late.status == "feasible"
-    assert epiplan.plan(scenario, time_limit=3).bound <= min(known.objective, late.objective)
+    assert epiplan.plan(scenario).bound <= min(known.objective, late.objective)

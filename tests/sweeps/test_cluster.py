@@ -84,7 +84,13 @@ def test_the_papers_instances_give_one_table_here_and_on_a_cluster_that_loses_a_
 
 def test_a_scheduler_that_goes_away_ends_the_sweep(scenario, dask, monkeypatch, caplog):
     address, (scheduler,) = dask(workers=0)
-    monkeypatch.setattr(cluster, "CONNECT_SECONDS", 3)
+    survey = cluster.Cluster._survey
+
+    def impatient(pool):
+        pool._client._timeout = 0.5  # For reconnecting only: the first connection may take any time.
+        survey(pool)
+
+    monkeypatch.setattr(cluster.Cluster, "_survey", impatient)
     with pytest.raises(SolverError, match="is gone"):
         sweep(scenario, GRID, scheduler=address, progress=lambda *_: scheduler.kill())
     assert "no workers yet" in caplog.text

@@ -9,8 +9,8 @@ from typer.testing import CliRunner
 
 from epiplan import InputError, SolverError
 from epiplan.cli.sweep import sweep
+from epiplan.cli.sweep_outputs import SweepOutputs
 from epiplan.cli.tradeoff import tradeoff
-from epiplan.sweeps.console import SweepOutputs
 from epiplan.sweeps.journal import Journal
 from epiplan.sweeps.pictures import picture
 from epiplan.sweeps.tables import as_columns, table_text

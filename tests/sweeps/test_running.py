@@ -1,4 +1,7 @@
 import os
+import threading
+import time
+from contextlib import closing
 from dataclasses import replace
 
 import pytest
@@ -8,7 +11,7 @@ from epiplan import InputError
 from epiplan.engines.run import Settings
 from epiplan.scenario.model.draws import Draws
 from epiplan.scenario.scenario import Fitted
-from epiplan.sweeps import running, sweep, tradeoff
+from epiplan.sweeps import processes, running, sweep, tradeoff
 from epiplan.sweeps.jobs import Job, work
 from epiplan.sweeps.journal import Journal, fingerprint, release
 from epiplan.sweeps.processes import Processes
@@ -123,7 +126,7 @@ def test_a_worker_that_dies_is_replaced(scenario):
     job, pool, replies = Job(scenario.problem, (), 0, Settings(), release()), Processes(1), {}
     try:
         pool.submit("fatal", replace(job, problem=Fatal()))
-        pool.submit("unsendable", replace(job, problem=lambda: None))
+        pool.submit("unsendable", replace(job, problem=threading.Lock()))
         pool.submit("sound", job)
         while len(replies) < 3:
             replies.update(pool.finished(wait=True))
@@ -132,6 +135,22 @@ def test_a_worker_that_dies_is_replaced(scenario):
     assert "died twice" in replies["fatal"]
     assert "could not be handed" in replies["unsendable"]
     assert replies["sound"].status == "optimal"
+
+
+class Hanging:
+    """Never lets the process that unpickles it go on."""
+
+    def __reduce__(self):
+        return time.sleep, (1e6,)
+
+
+def test_a_case_that_hangs_is_stopped(scenario, monkeypatch):
+    monkeypatch.setattr(processes, "SPARE_SECONDS", 0.0)
+    with closing(Processes(1)) as pool:
+        pool.submit("hung", Job(Hanging(), (), 0, Settings(0.1), release()))
+        while not (replies := pool.finished(wait=True)):
+            pass
+    assert "it hung, and was stopped after 0.2 s" in dict(replies)["hung"]
 
 
 def test_a_worker_reports_another_release_and_its_own_faults(scenario):

@@ -1,7 +1,6 @@
-"""Live progress on standard error: one line that updates on a terminal, a line per improvement elsewhere."""
+"""Live progress on standard error: one line that updates on a terminal, and a few lines elsewhere."""
 
 import sys
-import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -10,44 +9,72 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from epiplan.hybrid.outcome import Progress
 
-_TICK = 0.2
+_LOG_SECONDS = 1.0
+_LOG_LINES = 10
+
+Show = Callable[[str, bool, int, int | None], None]
+"""Takes a text, whether a log should have it too, and how much is done of how much."""
 
 
-def _line(now: "Progress | None", seconds: float) -> str:
-    if now is None:
-        return f"{seconds:6.1f} s  starting"
-    best, bound = ("-" if value is None else f"{value:.6g}" for value in (now.objective, now.bound))
-    gap = "-" if now.gap is None else f"{now.gap:.2%}"
-    return f"{seconds:6.1f} s  {now.engine}  best {best}  bound {bound}  gap {gap}"
+@contextmanager
+def _display(counted: bool) -> Iterator[Show]:
+    if not sys.stderr.isatty():
+        began = time.monotonic()
+
+        def log(text: str, worth_logging: bool, *_: int | None) -> None:
+            if worth_logging:
+                print(text if counted else f"{time.monotonic() - began:6.1f} s  {text}", file=sys.stderr)
+
+        yield log
+        return
+    from rich import progress as rich
+    from rich.console import Console
+
+    text = rich.TextColumn("{task.description}", markup=False)
+    columns = [rich.BarColumn(), text, rich.TimeElapsedColumn(), rich.TimeRemainingColumn()]
+    shown = columns if counted else [rich.SpinnerColumn(), rich.TimeElapsedColumn(), text]
+    with rich.Progress(*shown, console=Console(stderr=True), transient=True, redirect_stdout=False) as live:
+        task = live.add_task("starting", total=None)
+        yield lambda text, _, done, total: live.update(task, description=text, completed=done, total=total)
 
 
 @contextmanager
 def live_progress() -> Iterator[Callable[["Progress"], None]]:
-    began, done = time.monotonic(), threading.Event()
-    latest: list[Progress | None] = [None]
+    """For a search. A log gets each better plan, and a better bound once a second."""
+    logged: Progress | None = None
 
-    def tick() -> None:
-        while not done.wait(_TICK):
-            print(
-                f"\r{_line(latest[0], time.monotonic() - began)}\x1b[K", end="", file=sys.stderr, flush=True
+    def report(now: "Progress") -> None:
+        nonlocal logged
+        news = logged is None or (
+            _line(logged) != _line(now)
+            and (
+                logged.objective != now.objective
+                or now.gap == 0
+                or now.seconds > logged.seconds + _LOG_SECONDS
             )
-        print("\r\x1b[K", end="", file=sys.stderr, flush=True)
-
-    def show(now: "Progress") -> None:
-        before, latest[0] = latest[0], now
-        news = (
-            before is None or before.objective != now.objective or now.seconds > logged[0] + 1 or now.gap == 0
         )
-        if not ticker.is_alive() and news and _line(before, 0) != _line(now, 0):
-            logged[0] = now.seconds
-            print(_line(now, time.monotonic() - began), file=sys.stderr, flush=True)
+        logged = now if news else logged
+        show(_line(now), news, 0, None)
 
-    logged, ticker = [0.0], threading.Thread(target=tick, daemon=True)
-    if sys.stderr.isatty():
-        ticker.start()
-    try:
-        yield show
-    finally:
-        done.set()
-        if ticker.is_alive():
-            ticker.join()
+    with _display(counted=False) as show:
+        yield report
+
+
+@contextmanager
+def counted_progress(things: str) -> Iterator[Callable[[int, int], None]]:
+    """For work that comes in a known number of parts. A log gets each tenth."""
+    logged = 0
+
+    def report(done: int, count: int) -> None:
+        nonlocal logged
+        before, logged = logged, max(logged, _LOG_LINES * done // count)
+        show(f"{done:,} of {count:,} {things}", logged > before, done, count)
+
+    with _display(counted=True) as show:
+        yield report
+
+
+def _line(now: "Progress") -> str:
+    best, bound = ("-" if value is None else f"{value:.6g}" for value in (now.objective, now.bound))
+    gap = "-" if now.gap is None else f"{now.gap:.2%}"
+    return f"{now.engine}  best {best}  bound {bound}  gap {gap}"

@@ -41,8 +41,8 @@ def sweep(
     For example: epiplan sweep city.toml --vary parameters.beta=0.4,0.5 --vary 'limits.always[0]=150:300:50'
     """
     from epiplan import sweeps
+    from epiplan.cli.sweep_outputs import SweepOutputs
     from epiplan.sweeps.cases import all_cases, parsed_grid
-    from epiplan.sweeps.console import SweepOutputs
     from epiplan.sweeps.pictures import layout, picture
 
     loaded, listed = opened(scenario, fit), all_cases(parsed_grid(vary or ()), cases)

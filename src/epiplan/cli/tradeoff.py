@@ -35,8 +35,8 @@ def tradeoff(
 ) -> None:
     """Show what more or less capacity is worth. Each point is a verified plan."""
     from epiplan import sweeps
+    from epiplan.cli.sweep_outputs import SweepOutputs
     from epiplan.sweeps.cases import parsed_values
-    from epiplan.sweeps.console import SweepOutputs
     from epiplan.sweeps.pictures import picture
     from epiplan.sweeps.tradeoffs import varied_limit
 

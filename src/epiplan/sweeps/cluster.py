@@ -11,7 +11,7 @@ from epiplan.sweeps.jobs import Job, Reply
 from epiplan.system.errors import InputError, SolverError
 
 CONNECT_SECONDS = 10.0
-_MOMENT = 0.2
+_POLL_SECONDS = 0.2
 _SURVEY_SECONDS = 2.0
 
 
@@ -54,7 +54,7 @@ class Cluster:
         replies: list[tuple[str, Reply]] = []
         with suppress(Empty):
             while True:
-                name = self._ended.get(wait and not replies, _MOMENT)
+                name = self._ended.get(wait and not replies, _POLL_SECONDS)
                 replies.append((name, _reply(self._pending.pop(name))))
         if not replies or any(isinstance(reply, str) for _, reply in replies):
             self._check_connection()

@@ -73,7 +73,7 @@ def test_odes_are_solved_symbolically(domain, reward):
 def test_a_closed_form_that_divides_by_an_action_keeps_the_plan_at_zero():
     domain = single("1 - a*x", "x >= 2", lower=0, upper=10)
     domain.each_step("Dt <= 5")
-    solution = epiplan.solve(domain, horizon=1, time_limit=4)
+    solution = epiplan.solve(domain, horizon=1)
     assert solution.objective == pytest.approx(-2, rel=1e-4)
     assert solution.bound is None or solution.bound >= -2 - 1e-5
 

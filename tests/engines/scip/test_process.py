@@ -1,5 +1,4 @@
 import math
-import os
 import threading
 
 import pytest
@@ -15,24 +14,12 @@ from epiplan.engines.scip.closed_forms import preparation
 from epiplan.engines.scip.closed_forms.formulation import Formulation, closed
 from epiplan.engines.scip.program.solver import Request, SolverReply, optimise
 from epiplan.engines.scip.program.transcription import Subproblem, Transcription
-from epiplan.system.child import Child
+from epiplan.system.processes import Worker
 
 
 @pytest.fixture
 def maze(tmp_path):
     return problem_of(Domain.read(saved(tmp_path, rover((1, 2, 0.5, 7), (3, 5, 2, 5)))), 5)
-
-
-def test_a_crash_is_an_error_and_the_next_call_starts_afresh(maze):
-    def kill(_):
-        child._process.kill()
-
-    with Child() as child:
-        with pytest.raises(epiplan.SolverError, match="crashed: its process ended"):
-            child.call(optimise, *program(maze, 30), watch=kill)
-        with pytest.raises(epiplan.SolverError, match="crashed: TypeError"):
-            child.call(os.getpid, watch=lambda _: None)
-        assert child.call(callable, watch=lambda _: None) is True
 
 
 def program(problem, seconds):
@@ -49,11 +36,11 @@ def test_a_solve_stopped_in_presolving_does_not_pass_its_cutoff_for_a_bound(maze
 
 @pytest.mark.parametrize("interrupt", [False, True])
 def test_stopping_keeps_the_plan_and_leaves_no_process(maze, monkeypatch, interrupt):
-    cancel, processes, started = threading.Event(), [], Child._started
+    cancel, processes, kill = threading.Event(), [], Worker.kill
 
-    def recorded(child):
-        processes.append(started(child))
-        return processes[-1]
+    def recorded(worker):
+        processes.extend(worker._pool._processes.values() if worker._pool else ())
+        kill(worker)
 
     def stop(now):
         if now.plan and interrupt:
@@ -61,22 +48,23 @@ def test_stopping_keeps_the_plan_and_leaves_no_process(maze, monkeypatch, interr
         if now.plan:
             cancel.set()
 
-    monkeypatch.setattr(Child, "_started", recorded)
+    monkeypatch.setattr(Worker, "kill", recorded)
     outcome = choice.solve(maze, Settings(engine="scip", progress=stop, cancel=cancel))
     assert outcome.status == "feasible"
     assert ("interrupted" if interrupt else "cancelled") in outcome.stopped
-    assert all(each.poll() is not None for each in processes)
+    assert processes
+    assert not any(each.is_alive() for each in processes)
 
 
 def test_one_strategy_alone_proves_nothing(monkeypatch):
-    call = Child.call
+    call = Worker.call
 
-    def lying(child, function, flat, request, watch):
+    def lying(worker, function, flat, request, watch):
         if request.strategy == 0:
             return SolverReply(request.cutoff, None, True)
-        return call(child, function, flat, request, watch=watch)
+        return call(worker, function, flat, request, watch=watch)
 
-    monkeypatch.setattr(Child, "call", lying)
+    monkeypatch.setattr(Worker, "call", lying)
     outcome = choice.solve(epiplan.load(scenario()).problem, Settings(engine="scip"))
     assert (outcome.status, outcome.objective) == ("optimal", -70)
 

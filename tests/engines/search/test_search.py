@@ -148,7 +148,7 @@ def test_cancelling_does_too():
 
 def test_so_does_the_time_limit(monkeypatch):
     def expire():
-        monkeypatch.setattr(Run, "seconds", 61.0)
+        monkeypatch.setattr(Run, "seconds", 1e6)
 
     problem = epiplan.load(template("city")).problem
     check_early_answer(solve(problem, Settings(progress=stopped_after_a_bound(expire))), "time limit of 60 s")

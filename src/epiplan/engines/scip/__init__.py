@@ -9,7 +9,7 @@ from epiplan.engines.scip.horizons import Horizons
 from epiplan.engines.scip.patterns import patterns
 from epiplan.engines.scip.program.builder import Unencodable
 from epiplan.hybrid.problem import DURATION, FreeSteps, Problem
-from epiplan.system.child import Child
+from epiplan.system.processes import Worker
 
 MAX_STEPS = 1000
 
@@ -43,8 +43,8 @@ def objections(problem: Problem) -> list[str]:
 
 
 def solve(run: Run) -> None:
-    with Child(run.settings.solver_output) as child:
+    with Worker(run.settings.solver_output) as worker:
         try:
-            Horizons(run, child).search()
+            Horizons(run, worker).search()
         except Unencodable as reason:
             raise GaveUp(str(reason)) from None

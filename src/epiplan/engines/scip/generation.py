@@ -1,9 +1,13 @@
-"""Constraint generation: solve a relaxation, let the verifier find fault with its plan, and cut that off."""
+"""Constraint generation: solve a relaxation, let the verifier find fault with its plan, and cut that off.
+
+A subproblem is closed once its floor reaches the *target*: the best plan's loss, less the gap allowed.
+"""
 
 import math
 from bisect import bisect_right
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from heapq import nlargest
 
 from epiplan.engines.continuous.forms import WORST, epigraph
 from epiplan.engines.run import Run, Stop
@@ -15,15 +19,19 @@ from epiplan.formulas.expression import exact
 from epiplan.hybrid.outcome import Violation
 from epiplan.hybrid.plan import Plan
 from epiplan.hybrid.problem import Objective
-from epiplan.system.child import Child
+from epiplan.system.processes import Worker
 from epiplan.verify import verify
 
 UNBOUNDED = "the reward seems to have no upper limit. Bound the actions and the duration of a step"
 
-_ACCURACIES = (1e-6, 1e-8)
-_VAST = 1e9
+_ACCURACIES = (
+    1e-6,
+    1e-8,
+)  # SCIP's feasibility tolerance, on a strategy's first and second full run.
+_AGREEING = 2  # So many strategies must each reach a bound before it closes anything.
+_VAST = 1e9  # A reward beyond this, with no bound in sight, is taken to have none.
 _SLIGHT = 1e-5
-_PATIENCE_SECONDS = 1.0
+_CANDIDATE_SECONDS = 1.0  # While cuts are still being found, SCIP stops this long after it has a solution.
 _RESERVE_SECONDS = 0.05
 
 
@@ -31,9 +39,9 @@ class ConstraintGeneration:
     """Raises the floors of cases. `repair` turns a plan that is nearly valid into one that is, if it can."""
 
     def __init__(
-        self, run: Run, child: Child, formulation: Formulation, repair: Callable[[Plan], None]
+        self, run: Run, worker: Worker, formulation: Formulation, repair: Callable[[Plan], None]
     ) -> None:
-        self.run, self.child, self.formulation, self.repair = run, child, formulation, repair
+        self.run, self.worker, self.formulation, self.repair = run, worker, formulation, repair
         self.report: Callable[[], None] = lambda: None
 
     def closed(self, case: Subproblem) -> bool:
@@ -48,27 +56,27 @@ class ConstraintGeneration:
 
     def bound(self, case: Subproblem) -> float:
         """The case's floor, or one strategy's better bound as long as that decides nothing."""
-        lone = case.opinions.values() if self.run.plan else ()
+        lone = case.bounds.values() if self.run.plan else ()
         return max([case.floor, *(each for each in lone if each < self.target)])
 
     def work(self, case: Subproblem, seconds: float) -> bool:
         """Work on a case for about so long. False if more time would not help."""
-        run, began, hasty = self.run, self.run.seconds, True
+        run, began, cutting = self.run, self.run.seconds, True
         while not self.closed(case):
-            undecided = (i for i in range(len(STRATEGIES)) if case.opinions.get(i, -math.inf) < self.target)
-            strategy = next((i for i in undecided if case.spent.count(i) < len(_ACCURACIES)), None)
+            undecided = (i for i in range(len(STRATEGIES)) if case.bounds.get(i, -math.inf) < self.target)
+            strategy = next((i for i in undecided if case.exhausted.count(i) < len(_ACCURACIES)), None)
             if strategy is None:
                 return False
             if (left := began + seconds - run.seconds) <= 0:
                 return True
             program = Transcription(self.formulation, case, run.check)
-            soft = max(_PATIENCE_SECONDS, (run.seconds - began) / 2) if hasty else math.inf
+            soft = max(_CANDIDATE_SECONDS, (run.seconds - began) / 2) if cutting else math.inf
             answer = self._solve(program, self._request(program, strategy, left, soft))
-            hasty = answer.values is not None and self._examine(program, answer.values)
+            cutting = answer.values is not None and self._separate(program, answer.values)
             if answer.unbounded:
                 raise Stop(UNBOUNDED)
-            if answer.finished and not hasty and answer.bound < self.target:
-                case.spent.append(strategy)
+            if answer.finished and not cutting and answer.bound < self.target:
+                case.exhausted.append(strategy)
         return False
 
     def refutes(self, formulation: Formulation, count: int, seconds: float) -> bool:
@@ -76,7 +84,7 @@ class ConstraintGeneration:
         program = Transcription(formulation, Subproblem(count), self.run.check)
         flat = replace(program.model.flat, loss={})
         requests = (self._request(program, strategy, seconds, math.inf) for strategy in (0, 1))
-        answers = (self.child.call(optimise, flat, x, watch=lambda _: self.run.check()) for x in requests)
+        answers = (self.worker.call(optimise, flat, x, watch=lambda _: self.run.check()) for x in requests)
         return program.model.contradictory or all(each.bound == math.inf for each in answers)
 
     def _request(self, program: Transcription, strategy: int, seconds: float, soft: float) -> Request:
@@ -86,64 +94,62 @@ class ConstraintGeneration:
         # A finite case can be searched to the end, which makes the bound exact.
         cutoff, gap = (run.loss, 0.0) if program.finite else (self.target, run.settings.gap / 2)
         seconds = min(seconds, run.remaining - _RESERVE_SECONDS)
-        accuracy = _ACCURACIES[program.case.spent.count(strategy)]
+        accuracy = _ACCURACIES[program.case.exhausted.count(strategy)]
         return Request(cutoff, gap, seconds, soft, accuracy, strategy, stock, run.settings.solver_output)
 
     def _solve(self, program: Transcription, request: Request) -> SolverReply:
         run, model, case = self.run, program.model, program.case
         least = math.inf if model.contradictory else model.span(model.flat.loss)[0]
-        case.floor = max(case.floor, self._with_judged(case, least))
+        case.floor = max(case.floor, self._with_excluded(case, least))
         if self.closed(case):
             return SolverReply(case.floor, None, True)
         if run.loss < -_VAST and case.floor == -math.inf:
             return SolverReply(-math.inf, None, True, unbounded=True)
         pending: list[Sequence[float]] = []
-        due = run.seconds + 2 * _PATIENCE_SECONDS
+        due = run.seconds + 2 * _CANDIDATE_SECONDS
 
         def watch(news: SolverReply | None) -> None:
             nonlocal due
             run.check()
             if news is not None:
-                self._hear(case, request.strategy, self._credible(program, news.bound))
+                self._record_bound(case, request.strategy, self._beyond_noise(program, news.bound))
                 pending[:] = [news.values] if news.values else pending
             if pending and run.seconds > due:
                 self._offer(program, program.plan(pending.pop()))
-                due = run.seconds + _PATIENCE_SECONDS
+                due = run.seconds + _CANDIDATE_SECONDS
 
-        answer: SolverReply = self.child.call(optimise, model.flat, request, watch=watch)
-        answer = replace(answer, bound=self._credible(program, answer.bound))
-        self._hear(case, request.strategy, answer.bound)
+        answer: SolverReply = self.worker.call(optimise, model.flat, request, watch=watch)
+        answer = replace(answer, bound=self._beyond_noise(program, answer.bound))
+        self._record_bound(case, request.strategy, answer.bound)
         return answer
 
-    def _credible(self, program: Transcription, bound: float) -> float:
+    def _beyond_noise(self, program: Transcription, bound: float) -> float:
         """SCIP's tolerances are absolute near zero. Where the problem's are not, a bound there is noise."""
         slight = _SLIGHT * max([1.0, *(abs(x) for key, x in program.model.flat.loss.items() if key)])
         return bound - slight if abs(bound) < slight and not self.run.problem.tolerance_floor else bound
 
-    def _with_judged(self, case: Subproblem, bound: float) -> float:
+    def _with_excluded(self, case: Subproblem, bound: float) -> float:
         """The plans already judged are not in the program, and none of them beats the best."""
-        return min(bound, self.run.loss) if case.judged else bound
+        return min(bound, self.run.loss) if case.excluded else bound
 
-    def _hear(self, case: Subproblem, strategy: int, bound: float) -> None:
-        case.opinions[strategy] = max(case.opinions.get(strategy, -math.inf), self._with_judged(case, bound))
-        if len(case.opinions) > 1:
-            case.floor = max(case.floor, sorted(case.opinions.values())[-2])
+    def _record_bound(self, case: Subproblem, strategy: int, bound: float) -> None:
+        case.bounds[strategy] = max(case.bounds.get(strategy, -math.inf), self._with_excluded(case, bound))
+        if len(case.bounds) >= _AGREEING:
+            case.floor = max(case.floor, min(nlargest(_AGREEING, case.bounds.values())))
         self.report()
 
     def _offer(self, program: Transcription, plan: Plan) -> Sequence[Violation]:
         run, case, before = self.run, program.case, self.run.loss
         violations = run.offer(plan).violations
-        if not program.finite and (
-            violations or max(case.opinions.values(), default=-math.inf) < self.target
-        ):
+        if not program.finite and (violations or max(case.bounds.values(), default=-math.inf) < self.target):
             self.repair(plan)
         if run.loss < before:  # A strategy that ruled this plan out must think again.
             slack = run.loss - self.target
-            case.opinions = {i: x for i, x in case.opinions.items() if x <= run.loss + slack}
+            case.bounds = {i: x for i, x in case.bounds.items() if x <= run.loss + slack}
         self.report()
         return violations
 
-    def _examine(self, program: Transcription, values: Sequence[float]) -> bool:
+    def _separate(self, program: Transcription, values: Sequence[float]) -> bool:
         """Judge a solution and add what would cut it off. False if nothing would."""
         case, plan, problem = program.case, program.plan(values), self.run.problem
         violations = self._offer(program, plan)
@@ -160,5 +166,5 @@ class ConstraintGeneration:
             if violation.limit in labels and moment not in case.moments:
                 case.moments.append(moment)
         if program.finite:
-            case.judged.append(program.sequence(values))
+            case.excluded.append(program.sequence(values))
         return program.finite or len(case.moments) > known

@@ -1,4 +1,4 @@
-"""The search over horizons, shortest first, and over the cases of each."""
+"""The search over horizons, shortest first, and over the subproblems of each."""
 
 import math
 from dataclasses import replace
@@ -18,17 +18,20 @@ from epiplan.engines.scip.program.transcription import Subproblem, Transcription
 from epiplan.engines.scip.refutations import last_step, opening_steps
 from epiplan.hybrid.plan import Plan, n_steps
 from epiplan.hybrid.problem import FreeSteps, Grid
-from epiplan.system.child import Child
+from epiplan.system.processes import Worker
 
-_FIRST_TURN_SECONDS = 4.0
+_FIRST_TURN_SECONDS = 4.0  # Subproblems take turns, and each round's are `_TURN_GROWTH` times as long.
+_TURN_GROWTH = 4
+_QUICK_SECONDS = 0.3  # What SCIP gets before a local search looks for a plan to prune by.
+_HORIZON_SHARE, _EARLIEST_SHARE = 1 / 3, 0.8  # Of the time left, before a horizon with no plan is passed by.
 _REFUTATION_SECONDS = 2.0
 
 
 class Horizons:
-    def __init__(self, run: Run, child: Child) -> None:
+    def __init__(self, run: Run, worker: Worker) -> None:
         self.run, self.problem = run, run.problem.numeric()
-        self.formulation = formulate(run, child)
-        self.generator = ConstraintGeneration(run, child, self.formulation, self._repair)
+        self.formulation = formulate(run, worker)
+        self.generator = ConstraintGeneration(run, worker, self.formulation, self._repair)
         self.counts = step_counts(self.problem, run.settings.first_horizon, run.settings.last_horizon)
         self.undecided: list[int] = []
         """The horizons left behind with neither a plan nor a proof that they have none."""
@@ -59,25 +62,25 @@ class Horizons:
             if isinstance(timing, Grid) and timing.earliest and not self.undecided:
                 run.finish = timing.times[count]
             try:
-                empty = self._settle(count)
+                empty = self._solve_horizon(count)
             except Stop as reason:
-                raise Stop(f"{reason}{self._findings(count)}") from None
+                raise Stop(f"{reason}{self._ruled_out(count)}") from None
             if run.plan is not None:
                 if self.undecided:
                     raise Stop(f"a plan of {n_steps(self.undecided[0])} was neither found nor ruled out")
                 return
             if not empty:
                 self.undecided.append(count)
-            elif not self.undecided and self._hopeless(count):
+            elif not self.undecided and self._no_horizon_has_plan(count):
                 run.raise_floor(math.inf)
                 return
         if not self.counts[1:] and self.undecided:
             raise GaveUp("the plans that it found were all just outside their limits")
         raise Stop(
-            f"the horizon limit of {n_steps(self.counts[-1])} was reached{self._findings(self.counts.stop)}"
+            f"the horizon limit of {n_steps(self.counts[-1])} was reached{self._ruled_out(self.counts.stop)}"
         )
 
-    def _findings(self, count: int) -> str:
+    def _ruled_out(self, count: int) -> str:
         first, last = self.counts[0], min([count, *self.undecided]) - 1
         if last < first:
             return ""
@@ -85,12 +88,14 @@ class Horizons:
             f"; no plan has {n_steps(first)}" if first == last else f"; no plan has {first} to {last} steps"
         )
 
-    def _hopeless(self, count: int) -> bool:
+    def _no_horizon_has_plan(self, count: int) -> bool:
         """Whether no horizon at all has a plan, given that none up to `count` has."""
         timing = self.problem.timing
         if isinstance(timing, Grid) or timing.count is not None:
             return count == self.counts[-1]
-        if self.counts[0] > 1 or (count & (count - 1) and count < self.counts[-1]):
+        # A refutation is costly, so it is tried at horizons 1, 2, 4, 8 and so on, and at the last.
+        due = count.bit_count() == 1 or count == self.counts[-1]
+        if self.counts[0] > 1 or not due:
             return False
         seconds = min(_REFUTATION_SECONDS, self.run.remaining / 10)
         ending = last_step(self.formulation) if count == 1 else None
@@ -99,11 +104,11 @@ class Horizons:
         opening = opening_steps(self.formulation)
         return self.generator.refutes(opening, count, seconds)
 
-    def _settle(self, count: int) -> bool:
+    def _solve_horizon(self, count: int) -> bool:
         """Solve one horizon. True if it has no plan. Where none turns up, leave time for longer horizons."""
         run, generator = self.run, self.generator
         # An earliest finish is the objective itself, so passing a horizon by costs more there.
-        share = 0.8 if self.problem.earliest else 1 / 3
+        share = _EARLIEST_SHARE if self.problem.earliest else _HORIZON_SHARE
         deadline = math.inf if count == self.counts[-1] else run.seconds + share * run.remaining
         found = patterns(self.problem, self.formulation.modes, count)
         if self.formulation.literal and not self.problem.rules:
@@ -111,9 +116,9 @@ class Horizons:
         cases = [Subproblem(count)] if found is None else [Subproblem(count, pattern) for pattern in found]
         generator.report = lambda: self._report(cases)
         if found is None:
-            self._open(cases[0])
+            self._try_shortcuts(cases[0])
         waiting, turn = cases, _FIRST_TURN_SECONDS
-        scouting = math.inf if found is None else run.seconds + _FIRST_TURN_SECONDS
+        local_search_due = math.inf if found is None else run.seconds + _FIRST_TURN_SECONDS
         while waiting and (run.plan is not None or run.seconds < deadline):
             still = []
             for case in waiting:
@@ -122,32 +127,32 @@ class Horizons:
                 if generator.work(case, min(seconds, turn) if waiting[1:] or blind else seconds):
                     still.append(case)
                     if blind and run.plan is None:
-                        self._scout(count, min(2 * turn, deadline - run.seconds), patience=4)
-                if run.seconds > scouting:  # The patterns are slow, so a good plan is worth a search.
-                    scouting = math.inf
-                    self._scout(count, run.remaining / 5)
-            waiting, turn = still, 4 * turn
+                        self._search_locally(count, min(2 * turn, deadline - run.seconds), patience=4)
+                if run.seconds > local_search_due:  # The patterns are slow, so a good plan is worth a search.
+                    local_search_due = math.inf
+                    self._search_locally(count, run.remaining / 5)
+            waiting, turn = still, _TURN_GROWTH * turn
         self._report(cases)
         return all(case.floor == math.inf for case in cases)
 
-    def _open(self, case: Subproblem) -> None:
+    def _try_shortcuts(self, case: Subproblem) -> None:
         """Try first what is quicker than SCIP: listing the sequences of modes, or a local search."""
         run, program = self.run, Transcription(self.formulation, case, self.run.check)
         if program.finite and self.formulation.tailored:
             return
         nested = program.model.flat.functions and not self.formulation.literal
-        if program.finite and nested and self._listed(case):
+        if program.finite and nested and self._enumerated(case):
             return
         if program.model.vast and not (self.formulation.tailored or self.formulation.literal):
             raise GaveUp(f"an exponential in it may exceed {HUGE:g}, beyond which SCIP cannot be trusted")
-        if self.generator.work(case, min(0.3, run.remaining / 10)):
-            self._scout(case.count, run.remaining * (0.3 if self.counts[1:] else 0.7))
+        if self.generator.work(case, min(_QUICK_SECONDS, run.remaining / 10)):
+            self._search_locally(case.count, run.remaining * (0.3 if self.counts[1:] else 0.7))
 
-    def _scout(self, count: int, seconds: float, patience: int = 1) -> None:
+    def _search_locally(self, count: int, seconds: float, patience: int = 1) -> None:
         if multistart := self._multistart(count):
             multistart.explore(patience * (10 + 10 * count), seconds)
 
-    def _listed(self, case: Subproblem) -> bool:
+    def _enumerated(self, case: Subproblem) -> bool:
         candidates = survivors(self.formulation, case.count, self.run.check)
         if candidates is None:
             return False

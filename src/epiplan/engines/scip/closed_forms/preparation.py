@@ -15,7 +15,7 @@ from epiplan.engines.scip.closed_forms.symbolic import analytic, blocks, solve_o
 from epiplan.formulas.expression import Expr, substitute, symbol, total
 from epiplan.hybrid.bailey import Bailey, recognise
 from epiplan.hybrid.problem import Problem
-from epiplan.system.child import Child
+from epiplan.system.processes import Worker
 
 NO_CLOSED_FORM = "no closed form was found for its ODEs"
 SYMBOLIC_SECONDS = 15.0
@@ -40,7 +40,7 @@ def may_have_closed_form(problem: Problem) -> bool:
     return blocks(slopes(problem)) is not None or _bailey(problem, tabled_modes(problem)) is not None
 
 
-def formulate(run: Run, child: Child) -> Formulation:
+def formulate(run: Run, worker: Worker) -> Formulation:
     problem, settings = run.problem.numeric(), run.settings
     modes, paper = tabled_modes(problem), settings.formulation == "paper"
     valid = derive(problem) if settings.inequalities else []
@@ -53,10 +53,10 @@ def formulate(run: Run, child: Child) -> Formulation:
     if solution is None:
         deadline = run.seconds + min(SYMBOLIC_SECONDS, run.remaining / 3)
         if modes is None or len(modes) > _MAX_SOLVED_MODES:
-            solution = _solved(run, child, problem, {}, deadline)
+            solution = _solved(run, worker, problem, {}, deadline)
         else:
             cases = [*modes, rest] if problem.hold_until else modes
-            parts = [_solved(run, child, problem, mode, deadline) for mode in cases]
+            parts = [_solved(run, worker, problem, mode, deadline) for mode in cases]
             solution = {
                 x: total(symbol(f"@in{i}") * part[x] for i, part in enumerate(parts)) for x in parts[0]
             }
@@ -68,7 +68,7 @@ def formulate(run: Run, child: Child) -> Formulation:
 
 
 def _solved(
-    run: Run, child: Child, problem: Problem, mode: Mapping[str, Fraction], deadline: float
+    run: Run, worker: Worker, problem: Problem, mode: Mapping[str, Fraction], deadline: float
 ) -> dict[str, Expr]:
     field = {name: substitute(slope, mode) for name, slope in slopes(problem).items()}
     box = floats(path_box(problem))
@@ -80,7 +80,7 @@ def _solved(
         if run.seconds > deadline:
             raise GaveUp(f"{NO_CLOSED_FORM} in the time allowed")
 
-    solution: dict[str, Expr] | None = child.call(solve_odes, field, box, watch=watch)
+    solution: dict[str, Expr] | None = worker.call(solve_odes, field, box, watch=watch)
     if solution is None or not solves(solution, field, box):
         raise GaveUp(NO_CLOSED_FORM)
     # Each mode's formula is written down for every step, so a pole would bind where its mode is not in force.

@@ -35,13 +35,13 @@ class Subproblem:
     pattern: tuple[int, ...] | None = None
     moments: list[tuple[int, float, str]] = field(default_factory=list)
     """A stage, a share of its length, and the label of the constraints to impose there."""
-    judged: list[tuple[int, ...]] = field(default_factory=list)
+    excluded: list[tuple[int, ...]] = field(default_factory=list)
     """Sequences of modes that need no second look."""
     floor: float = -math.inf
     """A bound on their loss that rests on plain arithmetic, or on two of SCIP's strategies."""
-    opinions: dict[int, float] = field(default_factory=dict)
+    bounds: dict[int, float] = field(default_factory=dict)
     """The best bound from each strategy."""
-    spent: list[int] = field(default_factory=list)
+    exhausted: list[int] = field(default_factory=list)
     """A strategy for each time that one ran to the end and taught nothing."""
 
 
@@ -183,7 +183,7 @@ class Transcription:
         for rule in problem.rules:
             on = [self._encoder.terms(choices[rule.action]) for choices in self._choices]
             impose_rule(model, rule, float(problem.rest[rule.action]), on, self.lengths)
-        for sequence in self.case.judged:
+        for sequence in self.case.excluded:
             same = _sum([switches[i] for switches, i in zip(self._switches, sequence, strict=True)])
             model.require(same, 0, len(sequence) - 1, lift=False)
         loss = self._globals.get(WORST, combined((-1, reward)))

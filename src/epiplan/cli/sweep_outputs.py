@@ -6,16 +6,12 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
-from rich.console import Console
-from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedColumn, TimeRemainingColumn
-
+from epiplan.cli.progress import counted_progress
 from epiplan.report.sheets import Columns
 from epiplan.sweeps.running import Watcher
 from epiplan.sweeps.tables import table_csv, table_json, table_text
 from epiplan.system.errors import SolverError
 from epiplan.system.files import check_outputs, picture_format, write_atomically
-
-_LOG_LINES = 10
 
 
 @dataclass(frozen=True)
@@ -37,27 +33,12 @@ class SweepOutputs:
 
     @contextmanager
     def progress(self) -> Iterator[Watcher]:
-        """A bar on a terminal, and a few lines elsewhere."""
-        columns = BarColumn(), MofNCompleteColumn(), "cases", TimeElapsedColumn(), TimeRemainingColumn()
-        bar, logged = Progress(*columns, console=Console(stderr=True), transient=True), [0]
-        task = bar.add_task("", total=None)
-
-        def show(done: int, count: int) -> None:
-            bar.update(task, completed=done, total=count)
-            if not sys.stderr.isatty() and _LOG_LINES * done // count > logged[0]:
-                logged[0] = _LOG_LINES * done // count
-                print(f"{done:,} of {count:,} cases", file=sys.stderr, flush=True)
-
-        if sys.stderr.isatty():
-            bar.start()
         try:
-            yield show
+            with counted_progress("cases") as show:
+                yield show
         except KeyboardInterrupt:
             remedy = "Run the same command to go on." if self.out else "With --out, finished cases are kept."
             raise SolverError(f"interrupted. {remedy}") from None
-        finally:
-            if sys.stderr.isatty():
-                bar.stop()
 
     def hand_over(self, table: Columns, draw: Callable[[str], bytes]) -> int:
         """Print first, so that nothing is lost if a file cannot be written. Returns the exit status."""

@@ -1,0 +1,38 @@
+"""What holds for every test: none depends on how fast or how busy the machine is."""
+
+import pytest
+
+from epiplan.answers import explanation
+from epiplan.engines.run import Run
+from epiplan.engines.scip import horizons
+from epiplan.engines.scip.closed_forms import preparation
+from epiplan.sweeps import cluster
+
+AMPLE_SECONDS = 3600.0
+# Between them, these use every dependency.
+LOWEST = (
+    *("formats/", "system/", "formulas/", "data/tables/", "data/values/", "report/", "web/", "test_manual"),
+    *("scip/test_process", "test_odes_are_solved_symbolically", "test_a_rover_clears_a_wall"),
+    "sweeps/test_cluster",
+)
+
+
+def pytest_itemcollected(item):
+    if any(part in item.nodeid for part in LOWEST) and "tutorial" not in item.nodeid:
+        item.add_marker("lowest")
+
+
+@pytest.fixture(autouse=True)
+def ample_time(monkeypatch):
+    """No time limit of a second or more runs out. A test of a limit moves the clock, or gives no time."""
+    begin = Run.__init__
+
+    def extended(run, problem, settings):
+        begin(run, problem, settings)
+        Run.extend(run, AMPLE_SECONDS * (settings.time_limit >= 1))
+
+    monkeypatch.setattr(Run, "__init__", extended)
+    monkeypatch.setattr(explanation, "_SECONDS", (AMPLE_SECONDS, AMPLE_SECONDS))
+    monkeypatch.setattr(horizons, "_REFUTATION_SECONDS", AMPLE_SECONDS)
+    monkeypatch.setattr(preparation, "SYMBOLIC_SECONDS", AMPLE_SECONDS)
+    monkeypatch.setattr(cluster, "CONNECT_SECONDS", AMPLE_SECONDS)
