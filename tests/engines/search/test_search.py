@@ -213,6 +213,26 @@ def test_a_damaged_missing_or_shared_kernel_cache_does_no_harm(tmp_path):
     assert start(XDG_CACHE_HOME=blocked, HOME=blocked).communicate()[0].strip() == b"42"
 
 
+def test_a_change_in_another_file_reaches_a_cached_kernel(tmp_path):
+    (tmp_path / "loop.py").write_text(
+        "from epiplan.engines.search.compiler import entry\nfrom other import WEIGHTS, more\n"
+        "@entry('f8(f8)')\ndef step(x):\n    return more(WEIGHTS[1] * x)\nprint(step(1.0))\n"
+    )
+
+    def result(weight, added):
+        (tmp_path / "other.py").write_text(
+            "import numpy\nfrom epiplan.engines.search.compiler import compiled\n"
+            f"WEIGHTS = numpy.array([0.0, {weight}])\n@compiled\ndef more(x):\n    return x + {added}\n"
+        )
+        environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+        return float(
+            subprocess.check_output([sys.executable, "-B", "loop.py"], cwd=tmp_path, env=environment)
+        )
+
+    assert [result(2, 10), result(3, 10), result(3, 20), result(2, 10)] == [12, 13, 23, 12]
+    assert len(list((tmp_path / "cache").rglob("*.nbi"))) == 3
+
+
 @pytest.mark.parametrize(
     ("rate", "area"),
     [

@@ -53,6 +53,7 @@ class Cells:
         path = [*path, *[path[-1]] * (points.automaton.layers - len(path))]
         state, ends, jacobians = points.system.initial, [], []
         for layer in range(len(path)):
+            points.check()
             stage = points.stage(layer, points.automaton.recent(path[: layer + 1]))
             stage.legs[:, [kernel.WATCHED, kernel.CLOSING]] = 0
             nudged = np.vstack([state, state + np.diag(_NUDGE * self._unit(state))])
