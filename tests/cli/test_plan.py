@@ -1,4 +1,6 @@
 import csv
+import errno
+import io
 import json
 import os
 import signal
@@ -109,6 +111,42 @@ def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):
     with pytest.raises(epiplan.InputError, match="No space left"):
         write_atomically(tmp_path / "a", "new")
     assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
+
+
+def test_a_closed_pipe_loses_neither_the_file_nor_the_status(command):
+    command("init paper-1")
+    reader, writer = os.pipe()
+    os.close(reader)
+    words = [sys.executable, "-m", "epiplan", "plan", "paper-1.toml", "--out", "plan.json"]
+    status = subprocess.run(words, stdout=writer, stderr=writer).returncode
+    os.close(writer)
+    assert (status, json.loads(Path("plan.json").read_text())["status"]) == (0, "optimal")
+
+
+def test_a_full_disk_behind_standard_output_is_reported_after_saving(command, monkeypatch):
+    class Full(io.StringIO):
+        def write(self, _):
+            raise OSError(errno.ENOSPC, "No space left on device")
+
+    command("init paper-1")
+    with monkeypatch.context() as patch:
+        patch.setattr(sys, "stdout", Full())
+        done = command("plan paper-1.toml --out plan.json")
+    assert (done.status, Path("plan.json").exists()) == (2, True)
+    assert "standard output: cannot be written (No space" in done.err
+
+
+@pytest.mark.parametrize(
+    "fault", [KeyError("x"), EOFError(), BrokenPipeError(errno.EPIPE, ""), SystemExit(1)]
+)
+def test_a_fault_is_never_taken_for_a_verdict(command, monkeypatch, fault):
+    def fail(*_):
+        raise fault
+
+    command("init paper-1")
+    monkeypatch.setattr("epiplan.api.scenarios.planned", fail)
+    done = command("plan paper-1.toml")
+    assert (done.status, "failed unexpectedly" in done.err, "Traceback" in done.err) == (3, True, False)
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")

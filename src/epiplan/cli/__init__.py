@@ -1,9 +1,11 @@
 """The `epiplan` command. Its modules import the mathematics only when a command runs, so help is instant."""
 
-import io
 import os
 import sys
-from typing import Annotated
+import traceback
+from collections.abc import Callable
+from functools import wraps
+from typing import Annotated, Any
 
 import typer
 
@@ -13,6 +15,7 @@ from epiplan.cli.init import init
 from epiplan.cli.plan import check, plan
 from epiplan.cli.serve import serve
 from epiplan.cli.solve import solve
+from epiplan.cli.streams import forgiving_streams
 from epiplan.cli.sweep import sweep
 from epiplan.cli.tradeoff import tradeoff
 from epiplan.system.errors import InputError, SolverError
@@ -24,8 +27,30 @@ app = typer.Typer(
     rich_markup_mode=None,
     epilog="Exit status: 0 success; 1 infeasible, or a checked plan is violated; 2 bad input; 3 no answer.",
 )
+
+
+def _guarded(command: Callable[..., None]) -> Callable[..., None]:
+    """Exit status 1 is a verdict, so no fault may reach Typer or Python, which would both end with it."""
+
+    @wraps(command)
+    def run(*args: Any, **options: Any) -> None:
+        try:
+            command(*args, **options)
+        except (typer.Exit, InputError, SolverError):
+            raise
+        except MemoryError:
+            raise SolverError("the machine ran out of memory. Use fewer steps, groups or draws.") from None
+        except (Exception, SystemExit) as error:
+            if os.environ.get("EPIPLAN_TRACEBACK"):
+                traceback.print_exc()
+            remedy = "Please report it, with what EPIPLAN_TRACEBACK=1 in the environment shows."
+            raise SolverError(f"epiplan failed unexpectedly ({error!r}). {remedy}") from None
+
+    return run
+
+
 for command in (init, plan, check, data, fit, sweep, tradeoff, serve, solve):
-    app.command()(command)
+    app.command()(_guarded(command))
 
 
 def _version(wanted: bool) -> None:
@@ -48,13 +73,10 @@ def _root(
 def main() -> None:
     # Our matrices are small, and idle BLAS threads would spin beside the search's own.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        app(prog_name="epiplan")
+        with forgiving_streams():
+            app(prog_name="epiplan")
     except (InputError, SolverError) as error:
-        print(f"error: {error}", file=sys.stderr)
+        with forgiving_streams():
+            print(f"error: {error}", file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 3)
-    except MemoryError:
-        print("error: the machine ran out of memory. Use fewer steps, groups or draws.", file=sys.stderr)
-        sys.exit(3)
