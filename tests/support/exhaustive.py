@@ -98,9 +98,14 @@ class Exhaustive:
             for name, value in option.get(key, {}).items():
                 new = value if key == "set" else inputs[name] * value
                 inputs[name] = np.where(self._felt(option, ticks), new, inputs[name])
-        names = list(dict.fromkeys(flow[end] for flow in model["flows"] for end in ("from", "to")))
+        names = list(
+            dict.fromkeys(flow[end] for flow in model["flows"] for end in ("from", "to") if end in flow)
+        )
         flows = [
-            (names.index(f["from"]), names.index(f["to"]), compile(f["rate"], "", "eval"))
+            (
+                *(names.index(f[end]) if end in f else [] for end in ("from", "to")),
+                compile(f["rate"], "", "eval"),
+            )
             for f in model["flows"]
         ]
         x = np.array([np.full(count, float(self.scenario["initial"].get(name, 0))) for name in names])

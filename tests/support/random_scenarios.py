@@ -19,6 +19,14 @@ MODELS = {
     "odd": flows(
         "S I beta * S * I / N * (1.2 + cos(9 * I / N)) / 2", "I R gamma * I * (1 + (S / N - 0.8) ** 2)"
     ),
+    "births": flows(
+        *("S I beta * S * I / N", "I R gamma * I", "- S N / 200", "S - S / 200", "R - R / 200"),
+        *("I H 0.1 * I", "H D H / 9"),
+    ),
+    "imports": flows(
+        "S E beta * S * I / N", "- E 5 * (1 + sin(t))", "E I E / 2", "I R gamma * I", "I - I / 50"
+    ),
+    "departures": flows("S I beta * S * I / N", "I R gamma * I", "S - S / 90", "R V 0 * R", "V - V / 3"),
 }
 
 

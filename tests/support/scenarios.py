@@ -7,8 +7,9 @@ from epiplan.scenario.file.reading import changed
 
 
 def flows(*rows):
-    """Flows from rows such as "S I beta * S * I / N"."""
-    return [dict(zip(("from", "to", "rate"), row.split(maxsplit=2), strict=True)) for row in rows]
+    """Flows from rows such as "S I beta * S * I / N". A dash stands for the outside."""
+    pairs = (zip(("from", "to", "rate"), row.split(maxsplit=2), strict=True) for row in rows)
+    return [{key: value for key, value in each if value != "-"} for each in pairs]
 
 
 def template(name, changes=None):

@@ -46,7 +46,7 @@ def test_what_cannot_be_enclosed_is_only_checked():
 
 def test_a_solution_that_blows_up_is_no_plan():
     (violation,) = verify(ode_problem({"x": "x ** 2"}, {"x": 1}, 2), steady(2)).violations
-    assert violation.limit == "the equations have a solution"
+    assert violation.limit.startswith("the equations have a solution")
     assert violation.time == pytest.approx(1, abs=0.1)
 
 

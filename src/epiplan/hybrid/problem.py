@@ -36,6 +36,13 @@ class Variable:
     kind: Literal["real", "integer", "boolean"] = "real"
     lower: float = -math.inf
     upper: float = math.inf
+    meaning: str = ""
+    """What its bounds stand for, where the user never wrote them."""
+
+    @property
+    def label(self) -> str:
+        """What answers call its bounds."""
+        return self.meaning or f"{self.bounds[0]:g} <= {self.name} <= {self.bounds[1]:g}"
 
     @property
     def bounds(self) -> tuple[float, float]:

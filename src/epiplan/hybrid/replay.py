@@ -49,8 +49,14 @@ class Replay:
     """Integrates a problem's ODEs, one run per set of parameters. A run that breaks down turns to NaN."""
 
     def __init__(
-        self, problem: Problem, variants: Sequence[Mapping[str, Fraction]] = ({},), accuracy: float = 1e-9
+        self,
+        problem: Problem,
+        variants: Sequence[Mapping[str, Fraction]] = ({},),
+        accuracy: float = 1e-9,
+        check: Callable[[], None] = lambda: None,
     ) -> None:
+        """`check` is called at every step, and may raise to abandon the work."""
+        self._check = check
         self.problem, self.accuracy, self.runs = problem, accuracy, len(variants)
         self.names = list(problem.odes)
         self.parameters: dict[str, Any] = dict(problem.parameters)
@@ -94,6 +100,7 @@ class Replay:
         for _ in range(_MAX_STEPS):
             if filled == len(times):
                 break
+            self._check()
             stop = self._stops[bisect_right(self._stops, t + 1e-12 * (abs(t) + 1))]
             h = min(h, end - t, stop - t, self._longest)
             weights = h * WEIGHTS

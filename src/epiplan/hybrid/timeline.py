@@ -20,8 +20,9 @@ class Stretch:
 class Timeline:
     """The inputs that a plan implies at any time, with the resting actions before and after it."""
 
-    def __init__(self, problem: Problem, plan: Plan) -> None:
-        self.problem, self.plan, self.times = problem, plan, plan.times
+    def __init__(self, problem: Problem, plan: Plan, first: int = 0) -> None:
+        """The plan begins at the time `first`."""
+        self.problem, self.plan, self.times = problem, plan, [time + first for time in plan.times]
         self._actions = [problem.rest, *(dict(step.actions) for step in plan.steps), problem.rest]
         jumps = {time for signal in problem.signals.values() for time in signal.times}
         for time, (before, after) in zip(self.times, pairwise(self._actions), strict=True):

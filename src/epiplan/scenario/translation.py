@@ -30,7 +30,7 @@ def translate(spec: Spec, model: Model, options: Options, inputs: Mapping[str, F
     # Rounding upward keeps a compartment that holds everybody inside its bound.
     sizes = [math.nextafter(size, math.inf) if model.closed else math.inf for size in model.population.sizes]
     states = [
-        Variable(model.population.tagged(name, group), lower=0, upper=size)
+        _compartment(model.population.tagged(name, group), size)
         for name in model.compartments
         for group, size in enumerate(sizes)
     ]
@@ -56,6 +56,11 @@ def translate(spec: Spec, model: Model, options: Options, inputs: Mapping[str, F
         tolerance=TOLERANCE,
         tolerance_floor=0.0,
     )
+
+
+def _compartment(name: str, most: float) -> Variable:
+    above = "" if most == math.inf else " or more than the whole population"
+    return Variable(name, "real", 0, most, f"the flows never leave {name} with fewer than 0 people{above}")
 
 
 def objective_formula(text: str) -> str | None:

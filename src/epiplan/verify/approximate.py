@@ -1,6 +1,6 @@
 """A stand-in for `EnclosedFlow` where no enclosure exists: a float replay, in pieces with no error bound."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from fractions import Fraction
 
@@ -21,9 +21,17 @@ _MOST_PIECES = 4096
 
 
 class ApproximateFlow:
-    def __init__(self, problem: Problem, odes: Mapping[str, Expr], initial: Sequence[Ball]) -> None:
+    def __init__(
+        self,
+        problem: Problem,
+        odes: Mapping[str, Expr],
+        initial: Sequence[Ball],
+        interrupt: Callable[[], None],
+    ) -> None:
         self.state = list(initial)
-        self._replay = Replay(replace(problem, odes=odes, initial=dict.fromkeys(odes, ZERO)), accuracy=1e-11)
+        self._replay = Replay(
+            replace(problem, odes=odes, initial=dict.fromkeys(odes, ZERO)), accuracy=1e-11, check=interrupt
+        )
 
     def follow(self, start: Fraction, end: Fraction, constants: Mapping[str, Ball]) -> Iterator[Piece]:
         if not self.state:

@@ -2,7 +2,7 @@
 
 import heapq
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from epiplan.verify.flow import Piece
@@ -23,7 +23,9 @@ class Worst:
     ceiling: float
 
 
-def worst_moment(margin: Margin, pieces: Sequence[Piece], sharp: bool) -> Worst:
+def worst_moment(
+    margin: Margin, pieces: Sequence[Piece], sharp: bool, interrupt: Callable[[], None]
+) -> Worst:
     """Settle whether the margin stays at or below zero; if `sharp` or it does not, locate its maximum too."""
     heap = [(-margin.roughly(piece), i, 0.0, _WHOLE) for i, piece in enumerate(pieces)]
     heapq.heapify(heap)
@@ -31,6 +33,7 @@ def worst_moment(margin: Margin, pieces: Sequence[Piece], sharp: bool) -> Worst:
     for _ in range(_MAX_SPLITS + 8 * len(pieces)):
         if not heap or _settled(-heap[0][0], best, sharp):
             break
+        interrupt()
         ceiling, i, share, width = heapq.heappop(heap)
         piece, whole = pieces[i], width == _WHOLE
         for point in (0.0, 1.0) if whole else (share + width / 2,):

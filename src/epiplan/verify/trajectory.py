@@ -51,7 +51,7 @@ def enclose(
     fixed = {name: ball(value) for name, value in {**problem.parameters, **plan.globals}.items()}
     state = dict(zip(problem.initial, evaluate(list(problem.initial.values()), fixed, BALLS), strict=True))
     initial = [state[name] for name in odes]
-    flow = EnclosedFlow(odes, initial, level) if level else ApproximateFlow(problem, odes, initial)
+    flow = EnclosedFlow(odes, initial, level) if level else ApproximateFlow(problem, odes, initial, interrupt)
     timeline, times = Timeline(problem, plan), plan.times
     formulas = {name: formula for name, formula in problem.transitions.items() if name not in odes}
     pieces: list[Piece] = []

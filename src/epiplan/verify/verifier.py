@@ -13,17 +13,20 @@ from epiplan.formulas.program import Program, evaluate
 from epiplan.hybrid.outcome import Extreme, Verification, Violation
 from epiplan.hybrid.plan import Plan
 from epiplan.hybrid.problem import DURATION, TIME, Problem, Variable
-from epiplan.verify.balls import BALLS, Ball, above, ball, below, precision
+from epiplan.verify.balls import BALLS, Ball, above, ball, below, magnitudes, precision
 from epiplan.verify.closed_form import solved
 from epiplan.verify.conservation import implied_uppers
 from epiplan.verify.extremes import first_breach, worst_moment
 from epiplan.verify.flow import NoEnclosure, Piece, Precision
 from epiplan.verify.margins import Margin, Reading
+from epiplan.verify.positivity import never_negative
 from epiplan.verify.rules import schedule_violations
-from epiplan.verify.trajectory import Trajectory, enclose, within_step
+from epiplan.verify.trajectory import enclose, within_step
 
 PRECISIONS = (Precision(18, 1e-11, 64), Precision(24, 1e-20, 128), Precision(40, 1e-36, 192))
 _OBJECTIVE_ACCURACY = 1e-7
+_SOLVABLE = "the equations have a solution, with no rate that is undefined or grows without end"
+_VALUED = "the objective has a value, with no division by zero or logarithm of zero"
 
 
 def verify(problem: Problem, plan: Plan, interrupt: Callable[[], None] = lambda: None) -> Verification:
@@ -35,16 +38,14 @@ def verify(problem: Problem, plan: Plan, interrupt: Callable[[], None] = lambda:
     problem = replace(problem, instantaneous=(*problem.instantaneous, *_before_jumps(problem)))
     if closed := solved(problem, plan):
         with precision(PRECISIONS[1].bits, PRECISIONS[0].order):
-            audit = _Audit(*closed, enclose(*closed, PRECISIONS[0], interrupt), False)
+            audit = _Audit(*closed, PRECISIONS[0], interrupt)
         if not audit.doubts:
             return audit.verdict(broken, None)
     reason = ""
     for level in PRECISIONS:
         with precision(level.bits, level.order + 2):
             try:
-                audit = _Audit(
-                    problem, plan, enclose(problem, plan, level, interrupt), level is PRECISIONS[-1]
-                )
+                audit = _Audit(problem, plan, level, interrupt)
             except NoEnclosure as failure:
                 reason = str(failure)
                 if not failure.blurred and level is not PRECISIONS[0]:
@@ -55,11 +56,9 @@ def verify(problem: Problem, plan: Plan, interrupt: Callable[[], None] = lambda:
         reason = f"{audit.doubts[0]} is too close to call"
     with precision(PRECISIONS[0].bits, PRECISIONS[0].order):
         try:
-            return _Audit(problem, plan, enclose(problem, plan, None, interrupt), True).verdict(
-                broken, reason
-            )
+            return _Audit(problem, plan, None, interrupt).verdict(broken, reason)
         except NoEnclosure as failure:
-            broken.append(Violation("the equations have a solution", failure.time, math.inf, failure.time))
+            broken.append(Violation(_SOLVABLE, failure.time, math.inf, failure.time))
             return Verification("violated", problem.tolerance, math.nan, math.nan, tuple(broken), (), reason)
 
 
@@ -76,8 +75,11 @@ def _before_jumps(problem: Problem) -> list[Constraint]:
 class _Audit:
     """Every constraint held against one trajectory. On the `last` try, a doubtful obstacle counts as hit."""
 
-    def __init__(self, problem: Problem, plan: Plan, trajectory: Trajectory, last: bool) -> None:
-        self.problem, self.last = problem, last
+    def __init__(
+        self, problem: Problem, plan: Plan, level: Precision | None, interrupt: Callable[[], None]
+    ) -> None:
+        trajectory = enclose(problem, plan, level, interrupt)
+        self.problem, self.last, self.interrupt = problem, level in (None, PRECISIONS[-1]), interrupt
         self.violations: list[Violation] = []
         self.extremes: list[Extreme] = []
         self.doubts: list[str] = []
@@ -92,9 +94,12 @@ class _Audit:
             self._throughout(constraint, self.pieces, problem.tolerance_floor, report=True)
         for goal in problem.goals:
             self.extremes.append(_extreme(goal.label, *self._at_points(goal, [trajectory.end])))
-        implied = implied_uppers(problem)
+        capped, floored = implied_uppers(problem), never_negative(problem, plan)
+        largest = float(magnitudes(trajectory.pieces[0].ranges).max(initial=0.0))
         for state in problem.states:
-            self._domain(state, [*starts, trajectory.end], state.name in implied)
+            lower = -math.inf if state.name in floored else state.bounds[0]
+            upper = math.inf if state.name in capped else state.bounds[1]
+            self._domain(state, lower, upper, [*starts, trajectory.end], largest)
         program = Program([problem.reward])
         reward = sum((program.bind(BALLS, seen)(())[0] for seen in trajectory.starts), arb(0))
         if problem.min_reward is not None:
@@ -123,7 +128,7 @@ class _Audit:
         if not above(value.rad()) <= _OBJECTIVE_ACCURACY * abs(float(value)) + 1e-20:
             self.doubts.append("the objective")
         if self.last and not value.is_finite():
-            self.violations.append(Violation("the objective has a value", 0.0, math.inf, 0.0))
+            self.violations.append(Violation(_VALUED, 0.0, math.inf, 0.0))
         return float(value)
 
     def _objective(self, end: Mapping[str, Ball]) -> float:
@@ -133,7 +138,10 @@ class _Audit:
         if kind == "peak":
             parts = tuple(Comparison(substitute(term, self.moving), "<=", ZERO) for term in terms)
             found = worst_moment(
-                Margin(Junction("and", parts), list(self.problem.odes), 0, 0), self.pieces, True
+                Margin(Junction("and", parts), list(self.problem.odes), 0, 0),
+                self.pieces,
+                True,
+                self.interrupt,
             )
             self.peak_time = found.time
             spread = max(found.ceiling - found.reading.least, 0.0)
@@ -162,7 +170,7 @@ class _Audit:
     ) -> None:
         condition = constraint.substitute(self.moving).condition
         margin = Margin(condition, list(self.problem.odes), self.problem.tolerance, floor, watertight=True)
-        found = worst_moment(margin, pieces, sharp=report and not margin.watertight)
+        found = worst_moment(margin, pieces, report and not margin.watertight, self.interrupt)
         if report:
             self.extremes.append(_extreme(constraint.label, found.time, found.reading))
         if found.reading.least > 0 or (found.ceiling > 0 and margin.watertight and self.last):
@@ -173,22 +181,30 @@ class _Audit:
         elif found.ceiling > 0:
             self.doubts.append(f'"{constraint.label}"')
 
-    def _domain(self, state: Variable, points: Sequence[Mapping[str, Ball]], upper_implied: bool) -> None:
-        (lower, upper), x = state.bounds, symbol(state.name)
-        label, upper = f"{lower:g} <= {state.name} <= {upper:g}", math.inf if upper_implied else upper
+    def _domain(
+        self,
+        state: Variable,
+        lower: float,
+        upper: float,
+        points: Sequence[Mapping[str, Ball]],
+        largest: float,
+    ) -> None:
+        """`lower` and `upper` are the bounds still to be checked. `largest` is the largest initial state."""
+        x = symbol(state.name)
         parts: list[Condition] = []
         if lower > -math.inf:
             parts.append(Comparison(x, ">=", number(lower)))
         if upper < math.inf:
             parts.append(Comparison(x, "<=", number(upper)))
-        constraint = Constraint(Junction("and", tuple(parts)), label)
+        constraint = Constraint(Junction("and", tuple(parts)), state.label)
         if parts and state.name in self.problem.odes:
             i = list(self.problem.odes).index(state.name)
             near = [
                 p for p in self.pieces if not (lower <= below(p.ranges[i]) and above(p.ranges[i]) <= upper)
             ]
-            # With no floor, a bound of zero would have no tolerance, so it borrows the other bound's.
-            size = self.problem.tolerance_floor or max(abs(end) for end in state.bounds if math.isfinite(end))
+            # With no floor, a bound of zero would have no tolerance, so it borrows a size.
+            own = max(abs(end) for end in state.bounds if math.isfinite(end))
+            size = self.problem.tolerance_floor or own or largest
             if near:
                 self._throughout(constraint, near, size, report=False)
         elif parts:

@@ -43,7 +43,7 @@ def epigraph(problem: Problem) -> Problem:
 def limits_of(state: Variable) -> list[Constraint]:
     """A state's bounds, under the label that the verifier gives them."""
     (lower, upper), x = state.bounds, symbol(state.name)
-    label = f"{lower:g} <= {state.name} <= {upper:g}"
+    label = state.label
     below = [Constraint(Comparison(x, ">=", number(lower)), label)] if lower > -math.inf else []
     return below + ([Constraint(Comparison(x, "<=", number(upper)), label)] if upper < math.inf else [])
 
