@@ -32,7 +32,8 @@ def ample_time(monkeypatch):
         Run.extend(run, AMPLE_SECONDS * (settings.time_limit >= 1))
 
     monkeypatch.setattr(Run, "__init__", extended)
-    monkeypatch.setattr(explanation, "_SECONDS", (AMPLE_SECONDS, AMPLE_SECONDS))
+    monkeypatch.setattr(explanation, "_MOST_SECONDS", AMPLE_SECONDS)
+    monkeypatch.setattr(explanation, "_OVERTIME_SECONDS", AMPLE_SECONDS)
     monkeypatch.setattr(horizons, "_REFUTATION_SECONDS", AMPLE_SECONDS)
     monkeypatch.setattr(preparation, "SYMBOLIC_SECONDS", AMPLE_SECONDS)
     monkeypatch.setattr(cluster, "CONNECT_SECONDS", AMPLE_SECONDS)

@@ -233,6 +233,5 @@ def test_next_weeks_fit_allows_for_what_was_in_force_and_the_plan_keeps_it(tmp_p
     assert not loaded.warnings
     epiplan.plan(loaded)
     epiplan.plan(loaded, keep=periods((28, "distancing"), (70, "open")))
-    forgotten, other = loaded.warnings
-    assert "Add --keep" in forgotten
-    assert other.startswith("From 22 Feb 2027, the kept plan is not")
+    (other,) = loaded.warnings
+    assert "not what the fit took to be in force" in other

@@ -4,6 +4,7 @@ import json
 from pathlib import Path
 
 import pytest
+from support.scenarios import flows
 
 import epiplan
 
@@ -16,9 +17,29 @@ def test_a_scenario_and_a_plan_of_format_1():
     document = result.to_dict()
     assert (document["periods"], result.cost) == (saved["periods"], pytest.approx(saved["cost"]))
     assert saved.keys() <= document.keys()
+    assert "Now each gets one course" in document["warnings"][0]
+
+
+def test_the_equations_of_that_time_still_give_that_plans_figures():
+    saved = json.loads((ONE / "hospital-plan.json").read_text())
+    dosed_again = flows("S V 0.8 * 4000 * S / sqrt(S**2 + 4000**2 + 1)", "V S V / immunity_days")
+    changes = {
+        "parameters.doses_per_day": None,
+        "parameters.vaccine_efficacy": None,
+        "model.flows": dosed_again,
+    }
+    result = epiplan.check(epiplan.load(ONE / "hospital.toml").changed(changes), ONE / "hospital-plan.json")
     assert [each.value for each in result.verification.extremes] == pytest.approx(
         [each["value"] for each in saved["verification"]["limits"]]
     )
+    assert not any("course" in each for each in result.to_dict()["warnings"])
+
+
+def test_a_fit_from_before_vaccination_gave_one_course():
+    scenario = epiplan.load(ONE / "doses.toml", fit=ONE / "doses-fit.json")
+    (warning,) = scenario.warnings
+    assert "one course" in warning
+    assert epiplan.check(scenario, [{"start_day": 0, "end_day": 28}]).trajectory()["S_dosed"][0] == 0
 
 
 def test_a_fit_of_format_1():

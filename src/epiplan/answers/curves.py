@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 
@@ -36,12 +36,18 @@ class Curves:
 
 
 def curves(
-    problem: Problem, runs: Variants, plan: Plan, formulas: Sequence[Expr], until: Fraction, per_day: int = 1
+    problem: Problem,
+    runs: Variants,
+    plan: Plan,
+    formulas: Sequence[Expr],
+    until: Fraction,
+    per_day: int = 1,
+    check: Callable[[], None] = lambda: None,
 ) -> Curves:
     size = max(1, _BATCH_VALUES // (per_day * math.ceil(until) * len(problem.odes)))
     batches = []
     for first in range(0, len(runs), size):
-        replay = Replay(problem, runs[first : first + size], accuracy=1e-7)
+        replay = Replay(problem, runs[first : first + size], 1e-7, check)
         times, values = [], []
         for samples in replay.along(plan, until, Fraction(1, per_day)):
             times.append(samples.times)

@@ -1,5 +1,7 @@
 """What an answer says about itself, beyond the plan and its proof."""
 
+import math
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
@@ -8,7 +10,7 @@ import numpy as np
 from epiplan.answers.answer import Answer
 from epiplan.answers.curves import untouched
 from epiplan.answers.limit_replay import LimitReplay, replayed_limits
-from epiplan.answers.side_searches import Obstacle, SideSearches
+from epiplan.answers.side_searches import Deadline, Obstacle, Recovery, SideSearches
 from epiplan.engines.choice import INTERRUPTED
 from epiplan.engines.draws.screening import screen
 from epiplan.engines.run import Stop
@@ -16,18 +18,17 @@ from epiplan.formulas.expression import exact
 from epiplan.hybrid.plan import Plan
 from epiplan.hybrid.problem import Grid
 from epiplan.policies.triggers import Trigger, best_trigger
+from epiplan.scenario.recovery import DUE, Breach, as_written, breaches
 from epiplan.system.errors import InputError
 
 REBOUND_DAYS = 56
-_SECONDS = (
-    1.0,
-    10.0,
-)  # Side searches get what is left of the time limit, or a twentieth of it, within these.
+_MOST_SECONDS = 10.0  # For side searches, however much of the time limit is left.
+_OVERTIME_SHARE, _OVERTIME_SECONDS = 0.04, 0.6  # How far past the time limit explanations may run.
 
 
 @dataclass
 class Explanation:
-    """What a side search did not settle in its time is left out."""
+    """What could not be settled in the time left is left out."""
 
     unmitigated: list[LimitReplay] = field(default_factory=list)
     rebounds: list[LimitReplay] = field(default_factory=list)
@@ -38,50 +39,81 @@ class Explanation:
     triggers_tried: bool = False
     trigger: Trigger | None = None
     rules_conflict: bool = False
+    over_at_start: list[Breach] = field(default_factory=list)
+    recovery: Recovery | None = None
+    recovering: list[LimitReplay] = field(default_factory=list)
+    """Under `recover_by`: how the limits that it waives fare until then."""
     obstacles: list[Obstacle] = field(default_factory=list)
 
 
 def explain(answer: Answer) -> Explanation:
-    problem, scenario, plan = answer.problem, answer.scenario, answer.outcome.plan
-    assert scenario.spec.schedule is not None
-    end = exact(scenario.spec.schedule.days) if plan is None else plan.end
-    found = Explanation(replayed_limits(problem, scenario.runs, untouched(problem, end), problem.hold_until))
-    if plan is not None and answer.valid:
-        held, always = problem.hold_until, replace(problem, goals=())
-        later = replayed_limits(always, scenario.runs, plan, held + REBOUND_DAYS, held)
-        found.rebounds = [each for each in later if each.since is not None]
-        found.fresh = _fresh(answer, plan)
-    if answer.settings is not None and answer.outcome.stopped != INTERRUPTED:
-        left = max(answer.settings.time_limit - answer.outcome.seconds, answer.settings.time_limit / 20)
-        with suppress(Stop, KeyboardInterrupt):
-            _search_beside(answer, found, SideSearches(answer, float(np.clip(left, *_SECONDS))))
+    found, clock = Explanation(), Deadline.after(math.inf)
+    if (settings := answer.settings) is not None:
+        left = max(settings.time_limit - answer.outcome.seconds, 0.0)
+        overtime = _OVERTIME_SHARE * settings.time_limit + _OVERTIME_SECONDS
+        clock = Deadline.after(left + overtime)
+    with suppress(Stop, KeyboardInterrupt):
+        _replay(answer, found, clock.check)
+        if settings is not None and answer.outcome.stopped != INTERRUPTED:
+            limit = Deadline.after(min(clock.left, _MOST_SECONDS), settings.cancel)
+            _search_beside(answer, found, SideSearches(answer, limit))
     return found
 
 
-def _fresh(answer: Answer, plan: Plan) -> tuple[int, int] | None:
+def _replay(answer: Answer, found: Explanation, check: Callable[[], None]) -> None:
+    """What matters most comes first."""
+    problem, scenario, plan = answer.problem, answer.scenario, answer.outcome.plan
+    assert scenario.spec.schedule is not None
+    written, held = as_written(problem), problem.hold_until
+    if plan is None and DUE not in problem.signals:
+        found.over_at_start = breaches(scenario, problem)
+    if plan is not None and DUE in problem.signals:
+        waived = tuple(a for a, b in zip(written.temporal, problem.temporal, strict=True) if a != b)
+        found.recovering = replayed_limits(
+            replace(written, temporal=waived, goals=()), scenario.runs, plan, held, check=check
+        )
+    if plan is not None and answer.valid:
+        later = replayed_limits(
+            replace(problem, goals=()), scenario.runs, plan, held + REBOUND_DAYS, held, check
+        )
+        found.rebounds = [each for each in later if each.since is not None]
+    end = exact(scenario.spec.schedule.days) if plan is None else plan.end
+    found.unmitigated = replayed_limits(written, scenario.runs, untouched(problem, end), held, check=check)
+    if plan is not None and answer.valid:
+        found.fresh = _fresh(answer, plan, check)
+
+
+def _fresh(answer: Answer, plan: Plan, check: Callable[[], None]) -> tuple[int, int] | None:
     variants = []
     for draw in answer.scenario.draws.fresh:
+        check()
         with suppress(InputError):  # A draw that describes no possible epidemic tests nothing.
             variants.append(answer.scenario.inputs.resolved(draw))
     if not variants:
         return None
-    return int((screen(answer.problem, variants, plan).excess <= answer.problem.tolerance).sum()), len(
-        variants
-    )
+    held = screen(answer.problem, variants, plan, check).excess <= answer.problem.tolerance
+    return int(held.sum()), len(variants)
 
 
 def _search_beside(answer: Answer, found: Explanation, searches: SideSearches) -> None:
     problem, plan = answer.problem, answer.outcome.plan
     if answer.outcome.status == "infeasible":
         found.rules_conflict = searches.rules_conflict()
-        for obstacle in () if found.rules_conflict else searches.obstacles():
+    if answer.outcome.status == "infeasible" and not found.rules_conflict:
+        if broken := breaches(answer.scenario, as_written(problem)):
+            found.over_at_start = broken
+            for recovery in searches.recoveries(broken):
+                found.recovery = recovery
+        for obstacle in () if found.recovery else searches.obstacles():
             found.obstacles.append(obstacle)
     if plan is None:
         return
     stepwise = isinstance(problem.timing, Grid) and not problem.earliest and not problem.objective.terms
     if stepwise and problem.temporal and answer.cost:
         excess = (
-            screen(problem, answer.scenario.runs, plan).excess if answer.scenario.variants else np.zeros(1)
+            screen(problem, answer.scenario.runs, plan, searches.check).excess
+            if answer.scenario.variants
+            else np.zeros(1)
         )
         tightest = int(np.argsort(-excess)[answer.scenario.may_fail])
         found.trigger = best_trigger(answer.ensemble, tightest, searches.check)

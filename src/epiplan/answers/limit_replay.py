@@ -1,5 +1,6 @@
 """How each limit fares under some plan, by replay. It is reported beside the answer, and proves nothing."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
 
@@ -27,14 +28,19 @@ class LimitReplay:
 
 
 def replayed_limits(
-    problem: Problem, runs: Variants, plan: Plan, until: Fraction, start: Fraction = Fraction(0)
+    problem: Problem,
+    runs: Variants,
+    plan: Plan,
+    until: Fraction,
+    start: Fraction = Fraction(0),
+    check: Callable[[], None] = lambda: None,
 ) -> list[LimitReplay]:
     """The `always` limits from `start` to `until`, and then those at the plan's end."""
     limits = problem.temporal + problem.goals
     formulas = list(dict.fromkeys(side for limit in limits for side in sides(limit.condition)))
     if not formulas:
         return []
-    path = curves(problem, runs, plan, formulas, max(until, plan.end), 2 * fine(until))
+    path = curves(problem, runs, plan, formulas, max(until, plan.end), 2 * fine(until), check)
     watched = np.flatnonzero(path.times >= float(max(start, problem.kept_until)))
     closing = np.flatnonzero(path.times == float(plan.end))[:1]
     replays = []

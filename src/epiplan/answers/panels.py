@@ -19,6 +19,7 @@ from epiplan.formulas.calculus import linear_form
 from epiplan.formulas.expression import ONE, ZERO, Expr
 from epiplan.formulas.program import Array
 from epiplan.hybrid.outcome import Violation
+from epiplan.scenario.recovery import as_written
 from epiplan.scenario.translation import objective_formula
 
 MAX_PANELS = 8
@@ -103,7 +104,7 @@ def panels(answer: Answer) -> list[Panel]:
 
 def _shown(answer: Answer) -> list[ShownQuantity]:
     scenario, problem = answer.scenario, answer.problem
-    shown = limited_quantities(problem)
+    shown = limited_quantities(as_written(problem))
     if formula := objective_formula(scenario.spec.objective.minimize):
         shown.append(ShownQuantity(formula, problem.objective.terms[0], None, True))
     if not shown:

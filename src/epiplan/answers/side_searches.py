@@ -1,8 +1,10 @@
 """Short side searches on altered problems: which limits bind, and what would make a plan possible."""
 
+import math
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from fractions import Fraction
 from threading import Event
 
 from epiplan.answers.answer import Answer, planned
@@ -13,6 +15,7 @@ from epiplan.formulas.conditions import Comparison, Constraint
 from epiplan.formulas.expression import exact, substitute
 from epiplan.hybrid.outcome import Progress
 from epiplan.hybrid.problem import Grid, Objective, Problem
+from epiplan.scenario.recovery import Breach, as_written, waived
 from epiplan.system.errors import InputError, SolverError
 
 BUDGET = "max_cost"
@@ -36,18 +39,39 @@ class Obstacle:
     since: float | None
 
 
-class SideSearches:
-    """Shares some seconds among side searches. Each gets an equal share of what is left."""
+@dataclass(frozen=True)
+class Recovery:
+    """Some plan meets every limit from `day` on. With `earliest`, none does so from the day before."""
 
-    def __init__(self, answer: Answer, seconds: float) -> None:
-        assert answer.settings is not None
-        self.answer, self._settings = answer, answer.settings
-        self._deadline = time.monotonic() + seconds
+    day: int
+    earliest: bool
+
+
+@dataclass(frozen=True)
+class Deadline:
+    moment: float
+    cancel: Event | None = None
+
+    @staticmethod
+    def after(seconds: float, cancel: Event | None = None) -> "Deadline":
+        return Deadline(time.monotonic() + seconds, cancel)
+
+    @property
+    def left(self) -> float:
+        return self.moment - time.monotonic()
 
     def check(self) -> None:
-        cancel = self._settings.cancel
-        if time.monotonic() >= self._deadline or (cancel is not None and cancel.is_set()):
+        if self.left <= 0 or (self.cancel is not None and self.cancel.is_set()):
             raise Stop("no time is left")
+
+
+class SideSearches:
+    """Shares the time up to a deadline among side searches. Each gets an equal share of what is left."""
+
+    def __init__(self, answer: Answer, deadline: Deadline) -> None:
+        assert answer.settings is not None
+        self.answer, self._settings = answer, answer.settings
+        self._deadline, self.check = deadline, deadline.check
 
     def _solve(self, problem: Problem, shares: int, beat: float | None = None) -> Answer | None:
         """With `beat`, stop at the first plan that is better than that loss."""
@@ -60,7 +84,7 @@ class SideSearches:
             if beaten or (cancel is not None and cancel.is_set()):
                 done.set()
 
-        seconds = max(self._deadline - time.monotonic(), 1e-3) / shares
+        seconds = max(self._deadline.left, 1e-3) / shares
         settings = replace(
             self._settings, time_limit=seconds, gap=1e-3, engine="auto", progress=watch, cancel=done
         )
@@ -96,6 +120,21 @@ class SideSearches:
         problem = self.answer.problem
         bare = self._solve(replace(_without(problem, set(_labels(problem))), objective=Objective()), 2)
         return bare is not None and bare.outcome.status == "infeasible"
+
+    def recoveries(self, broken: Sequence[Breach]) -> Iterator[Recovery]:
+        """Ever earlier days from which limits that are broken at the start can be met, by bisection."""
+        problem = replace(as_written(self.answer.problem), objective=Objective())
+        low, high = math.floor(problem.kept_until), math.ceil(problem.hold_until)
+        found, ruled_out = False, True
+        while high - low > 1:
+            day = (low + high) // 2
+            best = self._solve(waived(problem, broken, Fraction(day)), 2, math.inf)
+            if best is not None and best.valid:
+                high, found = day, True
+            else:
+                low, ruled_out = day, best is not None and best.outcome.status == "infeasible"
+            if found:
+                yield Recovery(high, ruled_out and high - low == 1)
 
     def obstacles(self) -> Iterator[Obstacle]:
         """The limits of which easing one would do; failing that, those that cannot be met even alone."""
@@ -140,16 +179,24 @@ class SideSearches:
         unit = 1 if relative else sign
         proved = None if best.bound is None or problem.earliest else unit * best.bound
         return Obstacle(
-            label, alone, sign > 0, relative, unit * best.objective, proved, _since(best, limit, always)
+            label,
+            alone,
+            sign > 0,
+            relative,
+            unit * best.objective,
+            proved,
+            _since(best, limit, always, self.check),
         )
 
 
-def _since(best: Answer, limit: Constraint, always: bool) -> float | None:
+def _since(best: Answer, limit: Constraint, always: bool, check: Callable[[], None]) -> float | None:
     assert best.outcome.plan is not None
     if not always:
         return float(best.outcome.plan.end)
     problem = replace(best.problem, temporal=(limit,), goals=())
-    return replayed_limits(problem, best.scenario.runs, best.outcome.plan, problem.hold_until)[0].since
+    return replayed_limits(problem, best.scenario.runs, best.outcome.plan, problem.hold_until, check=check)[
+        0
+    ].since
 
 
 def _labels(problem: Problem) -> list[str]:

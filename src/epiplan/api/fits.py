@@ -9,7 +9,6 @@ from typing import Any
 
 from epiplan.api.scenarios import Schedule, Source, files_among, load, periods_from
 from epiplan.fitting.calibration import Calibration, Estimate, calibrate
-from epiplan.hybrid.plan import Plan
 from epiplan.report.document import dumps
 from epiplan.report.fits import fit_document, fit_text
 from epiplan.scenario.file.schema import day_of_calendar
@@ -61,8 +60,8 @@ def fit(
 ) -> Fit:
     """Estimate what the scenario's [fit] asks for.
 
-    `keep` says what was in force from the plan's start. Rows after `last_date` are not fitted, and those of
-    the `backtest_days` after it are compared with the forecast.
+    `keep` says what was in force, before the plan's start too. Rows after `last_date` are not fitted, and
+    those of the `backtest_days` after it are compared with the forecast.
     """
     loaded = load(scenario)
     try:
@@ -70,7 +69,9 @@ def fit(
     except ValueError as error:
         raise InputError(str(error), "last date") from None
     with located(file="".join(map(str, files_among(keep)))):
-        taken = Plan(()) if keep is None else decisions(loaded, periods_from(keep, loaded))
+        taken = () if keep is None else periods_from(keep, loaded)
+        if taken:  # Faults in the history belong to its own file.
+            decisions(loaded, taken, taken[0].start_day)
     with located(file=loaded.file):
         found = calibrate(loaded, taken, last, backtest_days)
     return Fit(found, (*loaded.files, *files_among(keep)))

@@ -4,20 +4,19 @@ import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from datetime import date
+from fractions import Fraction
 from pathlib import Path
 from typing import Any, Protocol
 
 from epiplan.answers.answer import checked, minimised, planned
 from epiplan.api.result import Result
 from epiplan.engines.run import Settings, usable_cores
-from epiplan.fitting.assumptions import history_doubt
 from epiplan.fitting.saved import starting_from
 from epiplan.hybrid.outcome import Progress
-from epiplan.hybrid.problem import Problem
 from epiplan.scenario import scenario as scenarios
 from epiplan.scenario.file.calendar import Period
 from epiplan.scenario.file.schema import moment
-from epiplan.scenario.periods import keeping
+from epiplan.scenario.history import problem_to_check, problem_to_plan
 from epiplan.scenario.plan_files import listed_periods, read_json, read_periods
 from epiplan.scenario.scenario import Scenario
 from epiplan.system.errors import InputError, located
@@ -66,25 +65,21 @@ def plan(
     threads: int | None = None,
     memory_mb: float = Settings.memory_mb,
     progress: Callable[[Progress], None] | None = None,
+    what_if: bool = False,
 ) -> Result:
     """The best schedule that can be found and verified within `time_limit` seconds.
 
     With `keep`, its decisions stand up to `until`, a date or a day, and only the rest is planned.
-    After a fit, `until` defaults to the end of its data.
+    After a fit, the days that its data cover stand as it assumed them, unless this is a `what_if`.
     `progress` is called whenever the best plan or the bound improves.
     """
     loaded = load(scenario)
-    if keep is not None and until is None and loaded.fitted:
-        until = max(float(loaded.fitted.until), 0.0)
-    if (keep is None) != (until is None):
-        raise InputError(
-            "keep and until go together. Give the earlier plan, and the date up to which it stands."
-        )
+    if what_if:
+        loaded.require_schedule()
+        loaded = loaded.as_what_if()
     with located(file="".join(map(str, files_among(keep)))):
         kept = None if keep is None else periods_from(keep, loaded)
-        problem = _problem(loaded, kept or (), until)
-    if doubt := history_doubt(loaded, kept):
-        loaded.folder.warnings.append(doubt)
+        problem = problem_to_plan(loaded, kept, _day(loaded, until))
 
     def relay(now: Progress) -> None:
         if progress is not None:
@@ -103,7 +98,10 @@ def check(scenario: Source, schedule: Schedule, *, until: When | None = None) ->
     loaded = load(scenario)
     periods = periods_from(schedule, loaded)
     with located(file="".join(map(str, files_among(schedule)))):
-        return Result(checked(loaded, _problem(loaded, periods, until), periods), files_among(schedule))
+        return Result(
+            checked(loaded, problem_to_check(loaded, periods, _day(loaded, until)), periods),
+            files_among(schedule),
+        )
 
 
 def periods_from(schedule: Schedule, scenario: Scenario) -> Sequence[Period]:
@@ -118,15 +116,11 @@ def _entry(period: Period | Mapping[str, Any]) -> Any:
     return {**vars(period), "measures": list(period.measures)} if isinstance(period, Period) else period
 
 
-def _problem(scenario: Scenario, periods: Sequence[Period], until: When | None) -> Problem:
-    scenario.require_plannable()
-    if until is None:
-        return scenario.problem
+def _day(scenario: Scenario, until: When | None) -> Fraction | None:
     try:
-        day = scenario.calendar.day(moment(until))
+        return None if until is None else scenario.calendar.day(moment(until))
     except ValueError as error:
         raise InputError(str(error), "until") from None
-    return keeping(scenario, periods, day)
 
 
 def files_among(*sources: object) -> tuple[Path, ...]:

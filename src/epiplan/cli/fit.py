@@ -15,9 +15,7 @@ def fit(
         Path | None, typer.Option(help="Save the fit, for plan --fit.", metavar="FIT.json")
     ] = None,
     plot: Plot = None,
-    keep: Annotated[
-        Path | None, typer.Option(help="What was in force since the start.", metavar="PLAN")
-    ] = None,
+    keep: Annotated[Path | None, typer.Option(help="What has been in force.", metavar="PLAN")] = None,
     last_date: Annotated[str | None, typer.Option(help="Fit no rows after this.", metavar="DATE")] = None,
     backtest: Annotated[
         int, typer.Option(help="Test the forecast on this many later days.", metavar="DAYS")

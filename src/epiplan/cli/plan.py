@@ -41,6 +41,9 @@ def plan(
     engine: Engine = "auto",
     keep: Annotated[Path | None, typer.Option(help="Keep this plan's decisions.", metavar="PLAN")] = None,
     until: Until = None,
+    what_if: Annotated[
+        bool, typer.Option("--what-if", help="Plan anew the days that the fit has seen.")
+    ] = False,
     threads: Annotated[int | None, typer.Option(help="Cores to use.  [default: all]", metavar="N")] = None,
     memory: Annotated[float, typer.Option(help="The search's memory budget.", metavar="MB")] = 1500.0,
 ) -> None:
@@ -61,6 +64,7 @@ def plan(
             threads=threads,
             memory_mb=memory,
             progress=progress,
+            what_if=what_if,
         )
     warn(loaded.warnings[known:])
     outputs.deliver(result, as_json)

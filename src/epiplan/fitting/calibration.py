@@ -1,5 +1,6 @@
 """A whole fit: read the series, find the best point, sample, and carry each draw to the plan's first day."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
@@ -16,9 +17,9 @@ from epiplan.fitting.sampling import sampled
 from epiplan.fitting.simulation import PastSimulator
 from epiplan.fitting.unknowns import Unknowns
 from epiplan.formulas.program import Array
-from epiplan.hybrid.plan import Plan
 from epiplan.scenario.file.calendar import Period
 from epiplan.scenario.file.schema import MAX_DAYS, FitSpec
+from epiplan.scenario.history import past_decisions
 from epiplan.scenario.periods import periods_of
 from epiplan.scenario.scenario import Scenario
 from epiplan.system.errors import InputError
@@ -52,7 +53,9 @@ class Calibration:
     warnings: list[str]
 
 
-def calibrate(scenario: Scenario, decisions: Plan, last_date: date | None, backtest_days: int) -> Calibration:
+def calibrate(
+    scenario: Scenario, history: Sequence[Period], last_date: date | None, backtest_days: int
+) -> Calibration:
     """Fit the rows up to `last_date`. The `backtest_days` after it are forecast, and not looked at."""
     spec = scenario.spec.fit
     if spec is None:
@@ -60,8 +63,13 @@ def calibrate(scenario: Scenario, decisions: Plan, last_date: date | None, backt
     whole = [observed(scenario, each, f"fit.observations[{i}]") for i, each in enumerate(spec.observations)]
     first, last = _window(scenario, spec, whole, last_date or spec.last_date, backtest_days)
     series = [each.between(first, last) for each in whole]
+    since = min(math.floor(history[0].start_day), 0) if history else 0
+    decisions = past_decisions(scenario, history, since)
     unknowns = Unknowns(spec.estimate, [each.dispersion for each in spec.observations], scenario.inputs)
-    simulator, generator = PastSimulator(scenario, series, decisions, first), np.random.default_rng(spec.seed)
+    simulator, generator = (
+        PastSimulator(scenario, series, decisions, since, first),
+        np.random.default_rng(spec.seed),
+    )
     posterior = Posterior(simulator, series, unknowns)
     best = best_fit(posterior, generator)
     sample = sampled(posterior, best, generator)
@@ -79,17 +87,16 @@ def calibrate(scenario: Scenario, decisions: Plan, last_date: date | None, backt
         *estimate_warnings(unknowns, best, sample),
         *end_of_fit_warnings(comparisons),
     ]
-    if last > decisions.end and len(scenario.options.all) > 1:
+    known = since + decisions.end
+    if last > known and len(scenario.options.all) > 1:
         warnings.append(
-            f"The data run past {scenario.calendar.spoken(decisions.end)}, and the fit takes the baseline "
+            f"The data run past {scenario.calendar.spoken(known)}, and the fit takes the baseline "
             "to have been in force from then. Say what was in force with --keep, or move start on."
         )
     estimates = {name: Estimate(*numbers) for name, *numbers in values}
-    history = [each for each in periods_of(scenario, decisions) if each.start_day <= last]
+    taken = [each for each in periods_of(scenario, decisions, since) if each.start_day <= last]
     draws, fresh = starts[: spec.draws], starts[spec.draws :]
-    return Calibration(
-        scenario, first, last, history, estimates, central, draws, fresh, comparisons, warnings
-    )
+    return Calibration(scenario, first, last, taken, estimates, central, draws, fresh, comparisons, warnings)
 
 
 def _window(

@@ -13,6 +13,7 @@ from epiplan.scenario.file.calendar import Period
 from epiplan.scenario.file.schema import MAX_DAYS, MAX_DRAWS, Amount, Date, Observation, Section
 from epiplan.scenario.model.draws import Draws
 from epiplan.scenario.periods import MAX_PERIODS
+from epiplan.scenario.revisions import added_states, warn_if_outdated
 from epiplan.scenario.scenario import Fitted, Scenario
 from epiplan.system.errors import InputError
 
@@ -75,7 +76,9 @@ def starting_from(scenario: Scenario, content: Any) -> Scenario:
     if saved.start != scenario.calendar.start:
         message = f"the fit is for a plan that starts on {saved.start}, not {scenario.calendar.start}."
         raise InputError(f"{message} Run epiplan fit again.", "start")
-    for draw in (saved.best, *saved.draws):
+    empty = dict.fromkeys(added_states(scenario, content), 0.0)
+    for draw in (saved.best, *saved.draws, *saved.fresh):
+        draw.update(empty | draw)
         if missing := [state for state in scenario.model.states if state not in draw]:
             raise InputError(f"the fit has no compartment {missing[0]}. Run epiplan fit again.", "draws")
     seen = {}
@@ -98,7 +101,8 @@ def starting_from(scenario: Scenario, content: Any) -> Scenario:
         [Period(p.start_day, p.end_day, p.level, tuple(p.measures)) for p in history],
     )
     fitted = scenario.with_fit(fit)
-    if moved := _moved(scenario, saved, fit):
+    outdated = warn_if_outdated(fitted, content, "fit", "Run epiplan fit again.")
+    if not outdated and (moved := _moved(scenario, saved, fit)):
         scenario.folder.warnings.append(f"{moved} changed after the fit was made. Consider fitting again.")
     return fitted
 

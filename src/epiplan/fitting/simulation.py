@@ -32,9 +32,11 @@ class History:
 
 
 class PastSimulator:
-    """`decisions` are what was in force from day 0. Before that and after them, the baseline is."""
+    """`decisions` are what was in force from the day `since`. Before that and after them, the baseline is."""
 
-    def __init__(self, scenario: Scenario, series: Sequence[Observed], decisions: Plan, first: int) -> None:
+    def __init__(
+        self, scenario: Scenario, series: Sequence[Observed], decisions: Plan, since: int, first: int
+    ) -> None:
         self._inputs, self._first, self._states = scenario.inputs, first, scenario.model.states
         counts = {f"@{i}": each.reporting * each.formula for i, each in enumerate(series) if each.counted}
         self._formulas = [
@@ -45,7 +47,7 @@ class PastSimulator:
         odes = {name: scenario.problem.odes[name] for name in self._states} | counts
         self._initial = [symbol(initially(name)) if name in self._states else ZERO for name in odes]
         problem = replace(scenario.problem, odes=odes, initial=dict(zip(odes, self._initial, strict=True)))
-        self._replay, self._timeline = Replay(problem, accuracy=1e-6), Timeline(problem, decisions)
+        self._replay, self._timeline = Replay(problem, accuracy=1e-6), Timeline(problem, decisions, since)
 
     def run(self, given: Mapping[str, Array], last: int) -> History:
         """A run that starts with more people than there are comes out as NaN."""

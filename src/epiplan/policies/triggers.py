@@ -54,7 +54,7 @@ def best_trigger(ensemble: Ensemble, watched: int, check: Callable[[], None]) ->
     for i in distinct[np.argsort(costs[distinct], kind="stable")][:_TRIES]:
         check()
         if costs[i] <= automaton.budget and np.isfinite(costs[i]):
-            excess = screen(problem, ensemble.variants, automaton.plan(paths[i])).excess
+            excess = screen(problem, ensemble.variants, automaton.plan(paths[i]), check).excess
             if (excess > problem.tolerance).sum() <= ensemble.may_fail:
                 cap, relaxed, strict, above, below = rules[i]
                 modes = automaton.modes[relaxed], automaton.modes[strict]
@@ -104,7 +104,7 @@ def _followed(
 ) -> tuple[Indices, Array]:
     """Each rule's schedule and cost. The cost is infinite where a limit is seen to break."""
     problem, count = schedule.problem, len(rules)
-    replay = Replay(problem, accuracy=1e-5)
+    replay = Replay(problem, accuracy=1e-5, check=check)
     paths, costs = np.zeros((count, automaton.layers), np.int64), np.zeros(count)
     alive, state = np.arange(count), np.repeat(replay.initial, count, axis=1)
     memory, strict = np.zeros(count, np.int64), np.zeros(count, dtype=bool)

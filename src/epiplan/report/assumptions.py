@@ -75,6 +75,8 @@ def _frame(scenario: Scenario) -> Iterator[Row]:
     yield from (("at the end", text) for text in limits.at_end)
     if limits.max_cost is not None:
         yield "budget", spelt(limits.max_cost)
+    if limits.recover_by is not None:
+        yield "recover_by", spelt(limits.recover_by)
     yield "minimize", scenario.spec.objective.minimize
 
 

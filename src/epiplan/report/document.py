@@ -9,6 +9,8 @@ from epiplan.answers.answer import Answer
 from epiplan.hybrid.outcome import Verification
 from epiplan.report.wording import Wording
 from epiplan.scenario.file.calendar import Period
+from epiplan.scenario.history import replans_past
+from epiplan.scenario.revisions import REVISION
 
 Json = dict[str, Any]
 
@@ -39,6 +41,7 @@ def summary(answer: Answer) -> Json:
     outcome = answer.outcome
     return {
         "format": 1,
+        "revision": REVISION,
         "name": answer.scenario.name,
         "status": outcome.status,
         "objective": answer.objective,
@@ -50,6 +53,7 @@ def summary(answer: Answer) -> Json:
         "stopped": outcome.stopped,
         "declined": dict(outcome.declined),
         "kept_until_day": float(answer.problem.kept_until),
+        "what_if": replans_past(answer.scenario),
         "periods": [period_entry(period) for period in answer.periods],
         "verification": outcome.verification and _verification(answer, outcome.verification),
     }
@@ -81,6 +85,8 @@ def as_document(words: Wording) -> Json:
             "trigger": trigger and {"rule": words.rule(trigger), "cost": trigger.cost},
             "fresh_draws": found.fresh and {"held": found.fresh[0], "of": found.fresh[1]},
             "rebounds": [asdict(each) for each in found.rebounds],
+            "over_at_start": [asdict(each) for each in found.over_at_start],
+            "recovery": found.recovery and asdict(found.recovery),
             "rules_conflict": found.rules_conflict,
             "obstacles": [asdict(each) for each in found.obstacles],
         },

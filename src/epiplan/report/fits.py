@@ -10,12 +10,14 @@ from epiplan.fitting.forecast import SeriesFit, scored
 from epiplan.fitting.saved import Json
 from epiplan.report.terminal import aligned, section
 from epiplan.report.wording import figure
+from epiplan.scenario.revisions import REVISION
 
 
 def fit_document(fit: Calibration) -> Json:
     calendar = fit.scenario.calendar
     return {
         "format": 1,
+        "revision": REVISION,
         "name": fit.scenario.name,
         "start": calendar.iso(0),
         "last_date": calendar.iso(fit.last_day),

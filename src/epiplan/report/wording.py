@@ -12,6 +12,8 @@ from epiplan.answers.side_searches import BUDGET, Obstacle
 from epiplan.hybrid.outcome import Extreme, Violation
 from epiplan.policies.triggers import Trigger
 from epiplan.scenario.file.calendar import Period
+from epiplan.scenario.history import fitted_days, replans_past
+from epiplan.scenario.recovery import DUE, Breach
 from epiplan.scenario.translation import objective_formula
 
 DISCLAIMER = "epiplan is a modelling tool, not health advice."
@@ -53,6 +55,15 @@ class Wording:
 
     @property
     def headline(self) -> str:
+        scenario = self.answer.scenario
+        if not replans_past(scenario):
+            return self._outcome
+        return (
+            f"What if the days up to {self._on(fitted_days(scenario) - 1)} were decided anew? {self._outcome}"
+        )
+
+    @property
+    def _outcome(self) -> str:
         answer, status = self.answer, self.answer.outcome.status
         if status == "infeasible":
             return "No plan can meet the limits."
@@ -83,7 +94,14 @@ class Wording:
             return []
         broken = {each.limit for each in verification.violations}
         held = [self._extreme(each) for each in verification.extremes if each.limit not in broken]
-        return [*map(self._violation, verification.violations), *held]
+        waived = map(self._recovering, self.explanation.recovering)
+        return [*map(self._violation, verification.violations), *held, *waived]
+
+    def _recovering(self, each: LimitReplay) -> str:
+        due = self._on(float(self.answer.problem.signals[DUE].times[0]))
+        name = quantity_name(each.limit, self.answer.problem)
+        reach = self._reach(each.limit, each.value, each.time)
+        return f"{each.limit} is held only from {due}. At its worst, {name} {reach}."
 
     def _reach(self, limit: str, value: float, time: float) -> str:
         if any(goal.label == limit for goal in self.answer.problem.goals):
@@ -108,7 +126,27 @@ class Wording:
     def obstacles(self) -> list[str]:
         if self.explanation.rules_conflict:
             return ["The rules on levels and measures contradict each other, whatever the limits."]
-        return [self._obstacle(each) for each in self.explanation.obstacles]
+        over = map(self._breach, self.explanation.over_at_start)
+        return [*over, *self._recovery(), *map(self._obstacle, self.explanation.obstacles)]
+
+    def _breach(self, each: Breach) -> str:
+        name, side = (
+            quantity_name(each.limit, self.answer.problem),
+            "over" if each.value > each.bound else "under",
+        )
+        where = " in the worst draw" if self.answer.scenario.variants else ""
+        value = f"{name} is {figure(each.value)}{where}, already {side} its limit of {figure(each.bound)}"
+        return f"On {self._on(each.time)}, when the plan begins, {value}."
+
+    def _recovery(self) -> Iterator[str]:
+        found, calendar = self.explanation.recovery, self.answer.scenario.calendar
+        if found is not None:
+            when = self._on(found.day)
+            text = f"from {when} at the earliest" if found.earliest else f"from {when}, and perhaps sooner"
+            line = f"recover_by = {calendar.iso(found.day) or found.day}"
+            yield f"The limits can be met {text}. To plan the cheapest way back, put {line} in [limits]."
+        elif self.explanation.over_at_start and DUE not in self.answer.problem.signals:
+            yield "To plan a way back, set limits.recover_by to the day from which the limit must hold."
 
     def _obstacle(self, each: Obstacle) -> str:
         up = each.cap or each.relative
@@ -130,7 +168,7 @@ class Wording:
         text += " for this limit alone" if others else ""
         if each.proved is None:
             return f"{text}; less might too."
-        return f"{text}; {figure(rounded(each.proved, not up))} or {'less' if up else 'more'} would not."
+        return f"{text}; {'less' if up else 'more'} than {figure(rounded(each.proved, not up))} would not."
 
     @property
     def comparisons(self) -> list[str]:
@@ -188,9 +226,13 @@ class Wording:
     def _validity(self) -> Iterator[str]:
         verification, draws = self.answer.outcome.verification, len(self.answer.scenario.variants)
         assert verification is not None
-        where = ""
+        where, due = "", self.answer.problem.signals.get(DUE)
         if draws:
             where = f" in {'all' if verification.held == draws else f'{verification.held} of'} {draws} draws"
+        if self.answer.problem.kept:
+            where = f" from {self._on(float(self.answer.problem.kept_until))}{where}"
+        if due is not None:
+            where += f", apart from those waived until {self._on(float(due.times[0]))}"
         if verification.verdict == "proved":
             tolerance = f"{verification.tolerance:.0e}".replace("e-0", "e-")
             yield f"The limits are proved to hold at every instant{where}, to a relative {tolerance}."

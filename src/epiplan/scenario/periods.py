@@ -17,11 +17,11 @@ _HAIR = Fraction(1, 10**9)
 MAX_PERIODS = 20_000
 
 
-def periods_of(scenario: Scenario, plan: Plan) -> tuple[Period, ...]:
-    """The longest stretches in which nothing changes."""
+def periods_of(scenario: Scenario, plan: Plan, first: int = 0) -> tuple[Period, ...]:
+    """The longest stretches in which nothing changes, for a plan that begins on the day `first`."""
     periods: list[Period] = []
     on = scenario.calendar.date_of
-    for step, (start, end) in zip(plan.steps, pairwise(plan.times), strict=True):
+    for step, (start, end) in zip(plan.steps, pairwise(time + first for time in plan.times), strict=True):
         level, measures = scenario.options.named(step.actions)
         if periods and (periods[-1].level, periods[-1].measures) == (level, measures):
             periods[-1] = replace(periods[-1], end_day=float(end), end_date=on(end))
@@ -30,9 +30,16 @@ def periods_of(scenario: Scenario, plan: Plan) -> tuple[Period, ...]:
     return tuple(periods)
 
 
-def decisions(scenario: Scenario, periods: Sequence[Period]) -> Plan:
-    """One step for each stretch in which nothing changes."""
-    options, runs, time = scenario.options, list[Step](), Fraction(0)
+def between(periods: Sequence[Period], first: float, last: float = math.inf) -> list[Period]:
+    """The parts of periods that lie from the day `first` up to `last`."""
+    inside = [each for each in periods if each.end_day > first and each.start_day < last]
+    return [replace(p, start_day=max(p.start_day, first), end_day=min(p.end_day, last)) for p in inside]
+
+
+def decisions(scenario: Scenario, periods: Sequence[Period], first: float = 0.0) -> Plan:
+    """One step for each stretch in which nothing changes, from the day `first` on."""
+    options, runs, time = scenario.options, list[Step](), exact(first)
+    periods = between(periods, first)
     if not 0 < len(periods) <= MAX_PERIODS:
         raise InputError(f"there are {len(periods):,} periods. Give from 1 to {MAX_PERIODS:,}.", "periods")
     for i, period in enumerate(periods):
@@ -41,7 +48,9 @@ def decisions(scenario: Scenario, periods: Sequence[Period]) -> Plan:
             _check_names("measure", period.measures, [each.name for each in options.measures])
             if not abs(period.start_day - time) <= 1e-6:
                 due = scenario.calendar.spoken(time)
-                raise InputError(f"does not start on {due}. Periods must join up from day 0, in order.")
+                raise InputError(
+                    f"does not start on {due}. Periods must join up from day {first:g}, in order."
+                )
             if not period.start_day < period.end_day <= 2 * scenario.problem.hold_until + 366:
                 raise InputError("must end after it starts, and not far past schedule.days. Check its end.")
         end, actions = exact(period.end_day), options.setting(period.level, period.measures)

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 from epiplan.scenario.file.calendar import Period
 from epiplan.scenario.file.schema import moment, shown
 from epiplan.scenario.periods import MAX_PERIODS
+from epiplan.scenario.revisions import warn_if_outdated
 from epiplan.scenario.scenario import Scenario
 from epiplan.system.errors import InputError, located
 from epiplan.system.text import read_text
@@ -41,12 +42,15 @@ def read_json(path: Path) -> Any:
 
 
 def read_periods(path: Path, scenario: Scenario) -> list[Period]:
+    """They may begin before day 0, as when a plan is kept after the scenario's start has moved on."""
     with located(file=str(path)):
         if path.suffix.lower() not in (".csv", ".tsv", ".xlsx") and read_text(path).lstrip()[:1] in (
             "{",
             "[",
         ):
             content = read_json(path)
+            if isinstance(content, dict) and "verification" in content:
+                warn_if_outdated(scenario, content, "plan", "Consider planning again.")
             return listed_periods(content.get("periods") if isinstance(content, dict) else content, scenario)
         from epiplan.data import read_table
         from epiplan.data.options import no_settings, without_settings
@@ -81,7 +85,7 @@ def listed_periods(entries: Any, scenario: Scenario) -> list[Period]:
                         "a plan's dates and day numbers disagree; the numbers were used."
                     )
         periods.append(Period(times[0], times[1], level, tuple(measures)))
-    return _from_day_zero(periods)
+    return periods
 
 
 def _day_and_date(entry: Mapping[str, Any], key: str, scenario: Scenario) -> tuple[Any, Any]:
@@ -92,15 +96,16 @@ def _day_and_date(entry: Mapping[str, Any], key: str, scenario: Scenario) -> tup
     if day is not None and scenario.calendar.start is None:
         dated = None
     try:
-        day, dated = (None if x is None else float(scenario.calendar.day(moment(x))) for x in (day, dated))
+        day, dated = (None if x is None else _day(x, scenario) for x in (day, dated))
     except ValueError as error:
         raise InputError(str(error)) from None
     return day, dated
 
 
-def _from_day_zero(periods: Sequence[Period]) -> list[Period]:
-    """Periods without what precedes day 0, as when a plan is kept after the scenario's start has moved on."""
-    return [Period(max(p.start_day, 0.0), p.end_day, p.level, p.measures) for p in periods if p.end_day > 0]
+def _day(when: Any, scenario: Scenario) -> float:
+    if type(when) in (int, float) and when < 0:
+        return -_day(-when, scenario)
+    return float(scenario.calendar.day(moment(when)))
 
 
 def _tabled(table: "Table", scenario: Scenario) -> list[Period]:
@@ -129,14 +134,14 @@ def _tabled(table: "Table", scenario: Scenario) -> list[Period]:
         for row, stop in zip(order, stops, strict=True)
         if ends is not None or starts[row] < days
     ]
-    return _from_day_zero(periods)
+    return periods
 
 
 def _times(table: "Table", names: Sequence[str], scenario: Scenario) -> list[float] | None:
     column = next(filter(None, map(table.find, names)), None)
     if column is None:
         return None
-    if all(re.fullmatch(r"\s*[0-9]{1,4}([.,][0-9]+)?\s*", text) for text in table.texts(column)):
+    if all(re.fullmatch(r"\s*-?[0-9]{1,4}([.,][0-9]+)?\s*", text) for text in table.texts(column)):
         return [float(day) for day in table.numbers(column)]
     with located(f'column "{column}"'):
         return [float(scenario.calendar.day(day)) for day in table.dates(column)]

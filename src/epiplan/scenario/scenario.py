@@ -130,6 +130,12 @@ class Scenario:
             self, problem=problem, draws=draws, variants=_resolved(self.inputs, draws, "draws"), fitted=fit
         )
 
+    def as_what_if(self) -> "Scenario":
+        assert self.spec.schedule is not None
+        schedule = self.spec.schedule.model_copy(update={"what_if": True})
+        content = changed(self.content, {"schedule.what_if": True})
+        return replace(self, content=content, spec=self.spec.model_copy(update={"schedule": schedule}))
+
     def require_schedule(self) -> None:
         if self.spec.schedule is None:
             raise InputError("is missing. Add [schedule] with days and step_days.", "schedule", self.file)

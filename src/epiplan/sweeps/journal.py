@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from epiplan.engines.run import Settings
+from epiplan.scenario.revisions import REVISION
 from epiplan.scenario.scenario import Scenario
 from epiplan.system.errors import InputError
 from epiplan.system.files import write_atomically
@@ -25,8 +26,9 @@ def release() -> str:
 
 def fingerprint(scenario: Scenario, settings: Settings) -> str:
     """A digest of all that an answer rests on. The inputs of the runs stand for a fit that has no file."""
-    options = release(), float(settings.time_limit), float(settings.gap), settings.engine
-    digest = hashlib.sha256(repr((options, scenario.content)).encode())
+    options = release(), REVISION, float(settings.time_limit), float(settings.gap), settings.engine
+    past = scenario.fitted and (scenario.fitted.until, scenario.fitted.history)
+    digest = hashlib.sha256(repr((options, scenario.content, past)).encode())
     for run in (scenario.problem.parameters, *scenario.variants):
         digest.update(repr(sorted(run.items())).encode())
     for path in dict.fromkeys(scenario.folder.used):

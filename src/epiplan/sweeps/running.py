@@ -9,6 +9,8 @@ from epiplan.answers.answer import Answer
 from epiplan.api.scenarios import File, Source, files_among, load
 from epiplan.engines.choice import ENGINES
 from epiplan.engines.run import Settings, usable_cores
+from epiplan.hybrid.problem import Problem
+from epiplan.scenario.history import problem_to_plan
 from epiplan.scenario.scenario import Scenario
 from epiplan.sweeps.bounds import with_bounds
 from epiplan.sweeps.cases import Case, Grid, Rows, all_cases
@@ -81,7 +83,7 @@ class _Sweep:
             progress,
         )
         self.rows: dict[int, Row] = {}
-        self.waiting: dict[str, tuple[Scenario, list[int]]] = {}
+        self.waiting: dict[str, tuple[list[int], Scenario, Problem]] = {}
         self.count = self.unreadable = 0
 
     def run(self, cases: Sequence[Case]) -> list[Row]:
@@ -99,7 +101,7 @@ class _Sweep:
     def _begin(self, index: int, case: Case) -> None:
         try:
             scenario = self.base.changed(with_bounds(case, self.base))
-            scenario.require_plannable()
+            problem = problem_to_plan(scenario)
             name = fingerprint(scenario, self.settings)
         except InputError as error:
             self.unreadable += 1
@@ -111,20 +113,20 @@ class _Sweep:
         if name in self.journal.rows:
             self._settle([index], self.journal.rows[name])
         elif name in self.waiting:
-            self.waiting[name][1].append(index)
+            self.waiting[name][0].append(index)
         else:
-            self.waiting[name] = scenario, [index]
-            job = Job(scenario.problem, scenario.variants, scenario.may_fail, self.settings, release())
+            self.waiting[name] = [index], scenario, problem
+            job = Job(problem, scenario.variants, scenario.may_fail, self.settings, release())
             self.pool.submit(name, job)
 
     def _collect(self, wait: bool) -> None:
         ended = []
         for name, reply in self.pool.finished(wait):
-            scenario, indices = self.waiting.pop(name)
+            indices, scenario, problem = self.waiting.pop(name)
             if isinstance(reply, str):
                 row = failed(reply)  # Not saved, so that the next run tries again.
             else:
-                row = answered(Answer(scenario, scenario.problem, reply, self.settings), self.base.warnings)
+                row = answered(Answer(scenario, problem, reply, self.settings), self.base.warnings)
                 self.journal.record(name, row)
             ended.append((indices, row))
         for indices, row in ended:

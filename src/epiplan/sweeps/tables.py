@@ -24,7 +24,7 @@ def answered(answer: Answer, known_warnings: Collection[str]) -> Row:
     return {key: found.get(key) for key in RESULTS} | {
         "plan_days": found["periods"][-1]["end_day"] if answer.periods else None,
         "verdict": found["verification"] and found["verification"]["verdict"],
-        "note": "; ".join(filter(None, [answer.outcome.stopped, *warnings])),
+        "note": "; ".join(filter(None, ["a what-if" * found["what_if"], answer.outcome.stopped, *warnings])),
     }
 
 

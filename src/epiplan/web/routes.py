@@ -4,6 +4,7 @@ import asyncio
 import json
 from collections.abc import AsyncIterator
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -15,6 +16,7 @@ from starlette.exceptions import HTTPException
 from epiplan.answers.answer import checked
 from epiplan.report.document import Json, dumps
 from epiplan.report.html import as_html, style_sheet
+from epiplan.scenario.history import problem_to_check
 from epiplan.scenario.plan_files import listed_periods
 from epiplan.system.errors import InputError
 from epiplan.web.access import AccessCheck, refusal
@@ -127,7 +129,10 @@ def check(
     searches: TheSearches, rival: Recalled, periods: Annotated[list[Any], Body(embed=True)]
 ) -> Response:
     given = rival.answer.scenario
-    own = AnswerView(checked(given, given.problem, listed_periods(periods, given)))
+    listed = listed_periods(periods, given)
+    # What checking has to say about this schedule must not stay with the scenario.
+    given = replace(given, folder=replace(given.folder, warnings=list(given.warnings)))
+    own = AnswerView(checked(given, problem_to_check(given, listed), listed))
     return _json(searches.keep(own).against(rival))
 
 

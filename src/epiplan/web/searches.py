@@ -15,7 +15,9 @@ from epiplan.answers.answer import checked, minimised, planned
 from epiplan.engines.run import Settings
 from epiplan.hybrid.outcome import Progress
 from epiplan.hybrid.plan import Plan
+from epiplan.hybrid.problem import Problem
 from epiplan.report.document import Json
+from epiplan.scenario.history import problem_to_plan
 from epiplan.scenario.periods import periods_of
 from epiplan.scenario.scenario import Scenario
 from epiplan.system.errors import InputError, SolverError
@@ -116,24 +118,26 @@ class _Search:
         return scenario
 
     def _plan(self, scenario: Scenario) -> AnswerView:
+        problem = problem_to_plan(scenario)
+
         def relay(now: Progress) -> None:
             self._best = now.plan
-            objective, bound = (minimised(scenario.problem, each) for each in (now.objective, now.bound))
+            objective, bound = (minimised(problem, each) for each in (now.objective, now.bound))
             numbers = {"seconds": now.seconds, "objective": objective, "bound": bound, "gap": now.gap}
             self.emit({"event": "progress", "engine": now.engine, "verified": verified, **numbers})
 
         # With draws, a plan under way has passed only some of them, and proving it in all is slow.
         if verified := not scenario.variants:
-            Thread(target=self._preview, args=(scenario,), daemon=True).start()
+            Thread(target=self._preview, args=(scenario, problem), daemon=True).start()
         settings = Settings(self.request.time_limit, progress=relay, cancel=self.cancel)
         try:
-            answer = planned(scenario, scenario.problem, settings)
+            answer = planned(scenario, problem, settings)
         finally:
             with self._telling:
                 self._ended.set()
         return self.searches.keep(AnswerView(answer))
 
-    def _preview(self, scenario: Scenario) -> None:
+    def _preview(self, scenario: Scenario, problem: Problem) -> None:
         """Show the best plan so far of a search that takes a while, with its own verdict."""
         last, pause = None, PREVIEW_SECONDS
         while not self._ended.wait(pause):
@@ -141,7 +145,7 @@ class _Search:
             if plan is not None and plan is not last:
                 last = plan
                 with suppress(InputError):
-                    shown = AnswerView(checked(scenario, scenario.problem, periods_of(scenario, plan)))
+                    shown = AnswerView(checked(scenario, problem, periods_of(scenario, plan)))
                     view = shown.quick()
                     with self._telling:
                         if shown.answer.valid and not self._ended.is_set():

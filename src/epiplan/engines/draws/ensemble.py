@@ -14,6 +14,7 @@ from collections.abc import Callable, Collection, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,12 +22,13 @@ from epiplan.engines.choice import INTERRUPTED, run_engines
 from epiplan.engines.draws.screening import Variants, screen
 from epiplan.engines.run import Run, Settings, Stop
 from epiplan.formulas.expression import Expr, symbol
-from epiplan.hybrid.outcome import Outcome, Progress, Verification
+from epiplan.hybrid.outcome import Extreme, Outcome, Progress, Verification
 from epiplan.hybrid.plan import Plan
 from epiplan.hybrid.problem import Objective, Problem
 from epiplan.verify import verify
 
 _SAME_VALUE = 1e-6
+_OVERTIME_SHARE, _OVERTIME_SECONDS = 0.04, 0.3  # How far past the time limit the last proof may run.
 
 
 @dataclass(frozen=True)
@@ -88,6 +90,22 @@ def _renamed(problem: Problem, suffix: str) -> Problem:
     )
 
 
+def _tightest(extremes: Sequence[Extreme]) -> tuple[Extreme, ...]:
+    """One for each limit, where a product has one for each of its copies."""
+    found: dict[str, Extreme] = {}
+    for each in extremes:
+        found[each.limit] = min(found.get(each.limit, each), each, key=lambda extreme: extreme.headroom)
+    return tuple(found.values())
+
+
+class _Candidate(NamedTuple):
+    finish: Fraction
+    loss: float
+    plan: Plan
+    screened: Verification
+    """Its verdict as far as the product and a replay in all variants go."""
+
+
 class _Widen(Exception):
     """A plan failed in a variant outside the product, which has now joined it."""
 
@@ -100,32 +118,50 @@ class _Whole(Run):
         self.relay = settings.progress
         self.ensemble, self.thorough = ensemble, thorough
         self.limited, self.scored = [] if ensemble.may_fail else [0], [0]
-        self.candidates: list[tuple[Fraction, float, Plan]] = []
+        self.candidates: list[_Candidate] = []
+        self._screened: Verification | None = None
         self.proof_seconds = 0.0
         self.failures: list[int] = []
         """The variants, worst first, under the latest plan screened."""
 
+    def _check_overtime(self) -> None:
+        if self.remaining + _OVERTIME_SHARE * self.settings.time_limit + _OVERTIME_SECONDS <= 0:
+            raise Stop("the time limit left no room to prove them in every draw")
+
     def judge(self, plan: Plan) -> Verification:
+        assert self._screened is not None
         if not self.thorough:
-            found = verify(self.ensemble.product(self.limited, self.scored), plan)
-            screened = replace(found, verdict="checked", reason="most variants were only screened")
-            return found if found.verdict == "violated" else screened
-        each = self.ensemble.verify(plan)
+            return self._screened
+        try:
+            each = self.ensemble.verify(plan, self._check_overtime)
+        except Stop as reason:
+            return replace(self._screened, reason=str(reason))
         broken = [i for i, one in enumerate(each) if one.verdict == "violated" and i not in self.limited]
         if len(broken) > self.ensemble.may_fail:
             self.limited.append(broken[0])
         return self.ensemble.combined(each)
 
-    def admit(self, plan: Plan, objective: float) -> None:
+    def admit(self, plan: Plan, verification: Verification) -> None:
         """Take a plan that is valid in the product as a candidate, or raise `_Widen`."""
-        found = screen(self.problem, self.ensemble.variants, plan)
+        objective = verification.objective
+        found = screen(self.problem, self.ensemble.variants, plan, self.check)
         self.failures = np.argsort(-found.excess, kind="stable").tolist()
         culprit, worst = self.failures[self.ensemble.may_fail], int(np.argmax(found.value))
         if found.excess[culprit] > self.problem.tolerance and culprit not in self.limited:
             self.limited.append(culprit)
             raise _Widen
         loss = found.value[worst] if self.problem.objective.terms else -objective
-        self.candidates.append((plan.end if self.problem.earliest else Fraction(0), loss, plan))
+        screened = replace(
+            verification,
+            verdict="checked",
+            reason="most variants were only screened",
+            objective=float(loss) if self.problem.objective.terms else objective,
+            extremes=_tightest(verification.extremes),
+            held=int((found.excess <= self.problem.tolerance).sum()),
+        )
+        self.candidates.append(
+            _Candidate(plan.end if self.problem.earliest else Fraction(0), loss, plan, screened)
+        )
         higher = self.problem.objective.terms and found.value[worst] > objective + _SAME_VALUE * abs(
             objective
         )
@@ -137,7 +173,7 @@ class _Whole(Run):
         """Verify the candidates, best first, until one passes."""
         self.candidates.sort(key=lambda each: each[:2], reverse=True)
         while self.candidates:
-            _, loss, plan = self.candidates.pop()
+            _, loss, plan, self._screened = self.candidates.pop()
             if not self.improves(plan, loss) or self.offer(plan).verdict != "violated":
                 self.candidates.clear()
 
@@ -147,8 +183,7 @@ class _Part(Run):
 
     def __init__(self, whole: _Whole, problem: Problem, size: int, planning: bool = True) -> None:
         self.whole, self._size, self._planning = whole, size, planning
-        limit = max(whole.remaining, 1e-9)
-        super().__init__(problem, replace(whole.settings, time_limit=limit, progress=self._relay))
+        super().__init__(problem, replace(whole.settings, progress=self._relay))
 
     @property
     def remaining(self) -> float:
@@ -168,7 +203,7 @@ class _Part(Run):
         if self._planning and verification.verdict != "violated":
             count = len(self.whole.ensemble.variants) if self.whole.thorough else self._size
             self.whole.proof_seconds = 1.5 * (time.monotonic() - began) * count / self._size
-            self.whole.admit(plan, verification.objective)
+            self.whole.admit(plan, verification)
         return verification
 
     def _relay(self, progress: Progress) -> None:
@@ -224,9 +259,9 @@ def _bound_by_members(whole: _Whole) -> str | None:
         outcome = run_engines(parts[-1])
         if outcome.stopped is not None:
             return outcome.stopped
-        if outcome.plan is not None and outcome.objective is not None:
-            with suppress(_Widen):  # One variant's own optimum may happen to suit enough of the others.
-                whole.admit(outcome.plan, outcome.objective)
+        if outcome.plan is not None and outcome.verification is not None:
+            with suppress(_Widen, Stop):  # One variant's own optimum may happen to suit enough of the others.
+                whole.admit(outcome.plan, outcome.verification)
     earliest = whole.problem.earliest
     bounds = [(part.finish * earliest, part.floor) for part in parts if part.floor < math.inf]
     whole.finish, floor = min(bounds, default=(whole.finish, math.inf))

@@ -1,6 +1,6 @@
 """A quick look at a plan in floats, in many variants of a problem at once. It proves nothing."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 
@@ -25,17 +25,19 @@ class Screening:
     value: Array
 
 
-def screen(problem: Problem, variants: Variants, plan: Plan) -> Screening:
+def screen(
+    problem: Problem, variants: Variants, plan: Plan, check: Callable[[], None] = lambda: None
+) -> Screening:
     """For a problem whose states all follow ODEs. Rules and instantaneous constraints are not looked at."""
     size = max(1, _BATCH_VALUES // (_SAMPLES * len(problem.odes)))
-    parts = [_batch(problem, variants[i : i + size], plan) for i in range(0, len(variants), size)]
+    parts = [_batch(problem, variants[i : i + size], plan, check) for i in range(0, len(variants), size)]
     return Screening(np.concatenate([p.excess for p in parts]), np.concatenate([p.value for p in parts]))
 
 
-def _batch(problem: Problem, variants: Variants, plan: Plan) -> Screening:
+def _batch(problem: Problem, variants: Variants, plan: Plan, check: Callable[[], None]) -> Screening:
     until, kind = max(plan.end, problem.hold_until), problem.objective.kind
     excess, value = np.full(len(variants), -np.inf), np.full(len(variants), -np.inf)
-    for samples in Replay(problem, variants).along(plan, until, until / _SAMPLES):
+    for samples in Replay(problem, variants, check=check).along(plan, until, until / _SAMPLES):
         shape, closing = (len(samples.times), len(variants)), samples.stretch.end == plan.end
         watched = samples.stretch.start >= problem.kept_until
         for limits, rows, applies in (

@@ -27,7 +27,14 @@ _FLOWS: dict[str, list[Row]] = {
 }
 # The full daily number while many are left, falling smoothly to nothing as the last day's worth is reached.
 _DOSES = "doses_per_day * dose_share"
-_VACCINATION = f"vaccine_efficacy * {_DOSES} * S / sqrt(S**2 + ({_DOSES})**2 + 1)"
+_COURSES = f"({_DOSES} * S / sqrt(S**2 + ({_DOSES})**2 + 1))"
+DOSED = "S_dosed"
+"""Those who are susceptible although they have had their course, which failed or has worn off."""
+_VACCINATION: list[Row] = [
+    ("S", "V", f"vaccine_efficacy * {_COURSES}", "vaccinations", "doses_given"),
+    ("S", DOSED, f"(1 - vaccine_efficacy) * {_COURSES}", "doses_given"),
+    (DOSED, "E", f"susceptibility * beta * {DOSED} * contacts(I / N)", "infections"),
+]
 
 Defaults = dict[str, float | list[float | str]]
 
@@ -41,11 +48,11 @@ def preset(name: str, given: Collection[str], shares: Sequence[float]) -> tuple[
     if name.lower() == "hospital":
         defaults = {"susceptibility": 1.0, "ward_death_share": 0.0, "icu_death_share": 0.0}
         if "doses_per_day" in given:
-            rows.append(("S", "V", _VACCINATION, "vaccinations"))
+            rows += _VACCINATION
             defaults |= {"vaccine_efficacy": 1.0, "dose_share": [*shares] if shares[1:] else 1.0}
         if "immunity_days" in given:
-            immune = ["R", "V"] if "doses_per_day" in given else ["R"]
-            rows += [(source, "S", f"{source} / immunity_days") for source in immune]
+            rows.append(("R", "S", "R / immunity_days"))
+            rows += [("V", DOSED, "V / immunity_days")] if "doses_per_day" in given else []
     flows = [
         Flow.model_validate({"from": source, "to": target, "rate": rate, "name": names})
         for source, target, rate, *names in rows

@@ -202,12 +202,14 @@ class Schedule(Section):
     release_days: Days = 0.0
     switch_cost: Amount = 0.0
     delay_days: Days = 0.0
+    what_if: bool = False
 
 
 class Limits(Section):
     always: Texts = []
     at_end: Texts = []
     max_cost: Amount | None = None
+    recover_by: Moment | None = None
 
 
 class ObjectiveSpec(Section):

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from epiplan.formulas.parser import mentioned
+from epiplan.scenario.file.presets import DOSED
 from epiplan.scenario.file.schema import Spec
 from epiplan.scenario.model.equations import Model, formula_names
 from epiplan.scenario.model.options import Options
@@ -10,6 +11,10 @@ from epiplan.scenario.model.options import Options
 
 def likely_mistakes(spec: Spec, model: Model, options: Options) -> Iterator[str]:
     yield from _compartments(spec, model)
+    own = [*(str(flow.rate) for flow in spec.model.flows), *spec.limits.always, *spec.limits.at_end]
+    named = mentioned(" ".join([*own, spec.objective.minimize]))
+    if spec.model.preset and DOSED in model.compartments and "S" in named and DOSED not in named:
+        yield f"S leaves out those whom a vaccine did not protect. For all who are susceptible: S + {DOSED}."
     used = formula_names(spec, model.flows) | ({"R0"} if model.from_r0 else set())
     for place, option in options.places:
         for name in (*option.set, *option.scale):
