@@ -108,7 +108,7 @@ class Solution:
 
     def path(self, points_per_step: int = 50) -> dict[str, Array]:
         """The time `t`, and the states, at evenly spaced moments of each step and at the plan's end."""
-        plan, names = self._outcome.plan, [each.name for each in self._problem.states]
+        plan, names = self._outcome.plan, [each.name for each in self._problem.states if "@" not in each.name]
         if plan is None:
             raise InputError(f"there is no plan to follow: the status is {self.status}. Check it first.")
         if points_per_step < 1:

@@ -66,7 +66,7 @@ class Description:
         return [each.variable for each in self.variables.values() if each.role == role]
 
     def _claim(self, name: str, place: str) -> None:
-        if not re.fullmatch(NAME, name) or name in RESERVED or name == "dd":
+        if not re.fullmatch(NAME, name) or (name in RESERVED and name != "pi") or name == "dd":
             message = f'"{name[:40]}" cannot be a name. Use letters, digits and _, and no function\'s name.'
             raise InputError(message, place)
         if name.endswith(NEXT):

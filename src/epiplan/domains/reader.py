@@ -24,6 +24,7 @@ _ROLES: tuple[Role, ...] = ("state", "action", "auxiliary", "global")
 _KINDS: dict[str, Kind] = {"continuous": "real", "integer": "integer", "boolean": "boolean"}
 _TYPES = {f"{role}_{word}": (role, kind) for role in _ROLES for word, kind in _KINDS.items()}
 _HEADING = re.compile(r"(\w+)\s*:")
+_PDDL = re.compile(r"^[ \t]*\(\s*define\b[^(]{0,200}\(\s*(domain|problem)\b", re.IGNORECASE | re.MULTILINE)
 _RULE = re.compile(r"-{3,}")
 
 
@@ -35,6 +36,11 @@ def describe(text: str, file: str, duration: str) -> Description:
     with located(file=file):
         if len(text) > MAX_CHARACTERS:
             raise InputError(f"is longer than the limit of {MAX_CHARACTERS} characters. Is it a domain file?")
+        if _PDDL.search(text):
+            raise InputError(
+                "is PDDL, which epiplan does not read. Write it as a SCIPPlan domain file, with sections "
+                'such as "pvariables:" and "odes:", or in Python with epiplan.Domain.'
+            )
         for line in _statements(text):
             heading = _HEADING.fullmatch(line.text)
             if _RULE.fullmatch(line.text):

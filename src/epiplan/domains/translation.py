@@ -4,9 +4,11 @@ import re
 from collections.abc import Mapping
 from dataclasses import replace
 
+from epiplan.domains.boundaries import with_first_step, with_step_ends
+from epiplan.domains.comparisons import closed_on_whole_numbers, with_sizes
 from epiplan.domains.description import NEXT, Description, Statement
 from epiplan.domains.isolation import isolate
-from epiplan.formulas.conditions import Comparison, Constraint
+from epiplan.formulas.conditions import Comparison, Constraint, conjuncts
 from epiplan.formulas.expression import ZERO, Expr, number, substitute, symbol
 from epiplan.formulas.parser import NAME, mentioned, parse_condition, parse_expression
 from epiplan.hybrid.problem import DURATION, TIME, FreeSteps, Problem, Variable, at_start
@@ -14,12 +16,13 @@ from epiplan.system.errors import InputError, located, suggestion
 
 _DERIVATIVE = re.compile(rf"\bdd\s*\(\s*({NAME})\s*,\s*({NAME})\s*\)")
 _LABEL_WIDTH = 70
+_FEASTOL = 1e-6  # SCIP's default feasibility tolerance, which SCIPPlan's files may name.
 
 
 def translate(description: Description, config: Mapping[str, float], horizon: int | None) -> Problem:
     """The problem of `horizon` steps, or of as few as will do. `config` holds the `config_*` constants."""
     with located(file=description.file):
-        return _Translation(description, config).problem(horizon)
+        return with_sizes(_Translation(description, config).problem(horizon))
 
 
 class _Translation:
@@ -27,6 +30,9 @@ class _Translation:
         self.description = description
         self.states = description.having("state")
         self.constants = {name: number(value) for name, value in config.items()}
+        given = {"bigM": config["config_bigM"], "feastol": _FEASTOL} if description.file else {}
+        taken = description.variables.keys() | description.constants.keys()
+        self.constants |= {name: number(value) for name, value in given.items() if name not in taken}
         for name, value in description.constants.items():
             self.constants[name] = self._expression(value, self.constants)
         self.fixed = self.constants | {
@@ -41,25 +47,26 @@ class _Translation:
         odes = self._odes()
         stepped = [each for each in self.states if each.name not in odes]
         following = {each.name + NEXT: symbol(each.name + NEXT) for each in stepped}
-        formulas, implicit = isolate(self._constraints("transitions", self.in_step | following), following)
+        in_step = self.in_step | {name + NEXT: symbol(name + NEXT) for name in odes}
+        formulas, implicit = isolate(self._constraints("transitions", in_step | following), following)
         following |= formulas
-        instantaneous = self._constraints("instantaneous_constraints", self.in_step | following)
+        instantaneous = self._constraints("instantaneous_constraints", in_step | following)
         undefined = [each for each in stepped if each.name + NEXT not in formulas]
         self._require_mention(undefined, [*implicit, *instantaneous], formulas)
-        initial, free, openings = self._initial()
+        initial, free, openings, first = self._initial()
         whole, counters = self._whole_durations()
         duration = self.description.duration
-        return Problem(
+        problem = Problem(
             states=tuple(self.states),
             actions=tuple(each for each in self.description.having("action") if each.name != duration),
             initial=initial,
             timing=FreeSteps(horizon),
-            odes=odes,
+            odes=self._during(odes, stepped, following),
             transitions={each.name: following[each.name + NEXT] for each in stepped},
             instantaneous=(*implicit, *instantaneous, *whole),
             temporal=self._temporal(stepped, following),
             goals=(*self._constraints("goals", self.at_end), *openings),
-            reward=self._reward(self.in_step | following),
+            reward=self._reward(in_step | following),
             auxiliaries=(
                 *(each for each in self.description.having("auxiliary") if each.name != duration),
                 *(replace(each, name=each.name + NEXT) for each in undefined),
@@ -67,6 +74,7 @@ class _Translation:
             ),
             globals=(*self.description.having("global"), *free),
         )
+        return closed_on_whole_numbers(with_step_ends(with_first_step(problem, first)))
 
     def _expression(self, statement: Statement, names: Mapping[str, Expr]) -> Expr:
         with located(statement.place):
@@ -78,7 +86,7 @@ class _Translation:
         label = text if len(text) <= _LABEL_WIDTH else text[: _LABEL_WIDTH - 3] + "..."
         with located(statement.place):
             self._check_scope(text, names)
-            return Constraint(parse_condition(text, names), f"{statement.place}: {label}")
+            return Constraint(parse_condition(text, names, strict=True), f"{statement.place}: {label}")
 
     def _constraints(self, section: str, names: Mapping[str, Expr]) -> list[Constraint]:
         return [self._constraint(each, names) for each in self.description.sections.get(section, [])]
@@ -98,13 +106,12 @@ class _Translation:
             if name in description.variables or name == description.duration:
                 raise InputError(f'"{name}" has no single value here. Use it in a constraint on each step.')
             if any(name == each.name + NEXT for each in self.states):
-                raise InputError(
-                    f'"{name}" cannot be used here: only within a step, and for a state with no ODE.'
-                )
+                raise InputError(f'"{name}" cannot be used here: it has a value only within a step.')
 
     def _odes(self) -> dict[str, Expr]:
         rates = {f"dd[{each.name}]": each.name for each in self.states if each.kind == "real"}
-        names = self.in_step | {name: symbol(name) for name in rates}
+        following = [each.name + NEXT for each in self.states if self.description.file]
+        names = self.in_step | {name: symbol(name) for name in (*rates, *following)}
         statements = self.description.sections.get("odes", [])
         equations = [self._constraint(self._with_rates(each), names) for each in statements]
         formulas, left = isolate(equations, rates)
@@ -139,15 +146,18 @@ class _Translation:
             message = f'nothing says how "{name}" changes. Give it an ODE, or a transition for {name}{NEXT}.'
             raise InputError(message, self.description.variables[name].place)
 
-    def _initial(self) -> tuple[dict[str, Expr], list[Variable], list[Constraint]]:
-        """Initial values; the globals that stand for those left open; and the constraints on these."""
+    def _initial(self) -> tuple[dict[str, Expr], list[Variable], list[Constraint], list[Constraint]]:
+        """Initial values; globals for those left open; constraints on these; and those on the first step."""
         names = [each.name for each in self.states]
-        formulas, left = isolate(self._constraints("initials", self.fixed), names)
+        written = self._constraints("initials", self.in_step if self.description.file else self.fixed)
+        parts = [Constraint(part, each.label) for each in written for part in conjuncts(each.condition)]
+        first = [each for each in parts if not each.names <= self.fixed.keys()]
+        formulas, left = isolate([each for each in parts if each not in first], names)
         free = {each.name: replace(each, name=f"{each.name}(0)") for each in self.states}
         free = {name: each for name, each in free.items() if name not in formulas}
         renamed = {name: symbol(each.name) for name, each in free.items()}
         initial = {name: substitute(formulas.get(name, symbol(name)), renamed) for name in names}
-        return initial, list(free.values()), [each.substitute(renamed) for each in left]
+        return initial, list(free.values()), [each.substitute(renamed) for each in left], first
 
     def _whole_durations(self) -> tuple[list[Constraint], list[Variable]]:
         declared = self.description.variables.get(self.description.duration)
@@ -159,10 +169,22 @@ class _Translation:
     def _temporal(self, stepped: list[Variable], following: Mapping[str, Expr]) -> tuple[Constraint, ...]:
         if not self.description.file:
             return tuple(self._constraints("temporal_constraints", self.in_step))
+        return tuple(
+            self._constraints("temporal_constraints", self.in_step | self._moving(stepped, following))
+        )
+
+    def _during(
+        self, odes: Mapping[str, Expr], stepped: list[Variable], following: Mapping[str, Expr]
+    ) -> dict[str, Expr]:
+        meanings = self._moving(stepped, following) if self.description.file else {}
+        return {name: substitute(rate, meanings) for name, rate in odes.items()}
+
+    def _moving(self, stepped: list[Variable], following: Mapping[str, Expr]) -> dict[str, Expr]:
+        """What a file's names of states mean partway through a step, in rates and constraints alike."""
         began = {each.name: symbol(at_start(each.name)) for each in self.states}
-        names = self.in_step | {each.name: began[each.name] for each in stepped}
-        names |= {name: substitute(formula, began) for name, formula in following.items()}
-        return tuple(self._constraints("temporal_constraints", names))
+        now = {each.name + NEXT: symbol(each.name) for each in self.states if each not in stepped}
+        formulas = {name: substitute(formula, began | now) for name, formula in following.items()}
+        return {each.name: began[each.name] for each in stepped} | now | formulas
 
     def _reward(self, names: Mapping[str, Expr]) -> Expr:
         statements = self.description.sections.get("reward", [])

@@ -91,6 +91,8 @@ class Run:
         self._sign = -1.0 if problem.objective.kind == "reward" else 1.0
         self._began, self._extension = time.monotonic(), 0.0
         self.contradicted = False
+        self.resolution = 0.0
+        """Losses this close count as equal. An engine sets it from the size of the loss's terms."""
 
     @property
     def seconds(self) -> float:
@@ -161,7 +163,8 @@ class Run:
 
     def _report(self) -> None:
         # A verified plan outranks any engine's word, so one that beats the floor discredits it for good.
-        if self._bound_applies and self.floor > self.loss + _CONTRADICTION * max(abs(self.loss), 1e-3):
+        slack = max(_CONTRADICTION * abs(self.loss), self.resolution)
+        if self._bound_applies and self.floor > self.loss + slack:
             self.contradicted = True
         if self.settings.progress is not None:
             self.settings.progress(Progress(self.engine, self.seconds, *self._figures(), self.plan))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import reduce
 from typing import Any, Literal, TypeAlias
 
@@ -20,6 +20,14 @@ class Comparison:
     left: Expr
     relation: Literal["<=", ">=", "=="]
     right: Expr
+    strict: bool = False
+    """Whether equal sides break it. Bounds may ignore this, which only admits more plans."""
+    size: float | None = field(default=None, compare=False)
+    """How large a difference between the sides is in this problem, if that is known."""
+
+    def yardstick(self, larger_side: Any, floor: float) -> Any:
+        """What a tolerance is a share of: the larger side or `floor`, but never more than its size."""
+        return np.minimum(np.maximum(larger_side, floor), self.size or np.inf)
 
     @property
     def excess(self) -> Expr:
@@ -47,7 +55,7 @@ class Constraint:
     def substitute(self, values: Mapping[str, Operand]) -> Constraint:
         new = iter(substitute_all(sides(self.condition), values))
         return replace(
-            self, condition=rebuilt(self.condition, lambda c: Comparison(next(new), c.relation, next(new)))
+            self, condition=rebuilt(self.condition, lambda c: replace(c, left=next(new), right=next(new)))
         )
 
 
@@ -104,11 +112,11 @@ def worst(
 
 
 def relative_excess(condition: Condition, values: Mapping[str, Any], floor: float = 0.0) -> Any:
-    """A condition's excess in floats, as a share of the larger side or `floor`. Infinite where undefined."""
+    """A condition's excess in floats, as a share of its `yardstick`. Infinite where undefined."""
 
     def share(each: Comparison) -> Any:
         left, right, excess = evaluate([each.left, each.right, each.excess], values)
-        size = np.maximum(np.maximum(abs(left), abs(right)), max(floor, 1e-300))
+        size = each.yardstick(np.maximum(abs(left), abs(right)), max(floor, 1e-300))
         with np.errstate(all="ignore"):
             return np.nan_to_num((abs(excess) if each.relation == "==" else excess) / size, nan=np.inf)
 

@@ -1,7 +1,7 @@
 """The one reader of expressions and conditions. It accepts arithmetic and nothing else.
 
 From loosest to tightest: `or`, `and`, comparisons, `+ -`, `* /`, a sign, `**` or `^`.
-`<` and `>` are read as `<=` and `>=`, since a strict bound has no best plan.
+`<` and `>` are read as `<=` and `>=`, unless `strict` is asked for.
 """
 
 import math
@@ -43,8 +43,9 @@ def parse_expression(text: str, names: Mapping[str, Expr], functions: Functions 
     return parser.arithmetic(parser.whole())
 
 
-def parse_condition(text: str, names: Mapping[str, Expr]) -> Condition:
+def parse_condition(text: str, names: Mapping[str, Expr], strict: bool = False) -> Condition:
     parser = _Parser(text, names)
+    parser.strict = strict
     return parser.condition(parser.whole())
 
 
@@ -56,6 +57,8 @@ def mentioned(text: str) -> list[str]:
 
 
 class _Parser:
+    strict = False
+
     def __init__(self, text: str, names: Mapping[str, Expr], functions: Functions | None = None) -> None:
         if len(text) > MAX_CHARACTERS:
             raise InputError(
@@ -127,8 +130,9 @@ class _Parser:
         left = self.chain("+-")
         links = []
         while self.next in _RELATIONS:
+            strict = self.strict and self.next in ("<", ">")
             relation, right = _RELATIONS[self.take()], self.chain("+-")
-            links.append(Comparison(self.arithmetic(left), relation, self.arithmetic(right)))
+            links.append(Comparison(self.arithmetic(left), relation, self.arithmetic(right), strict))
             left = right
         return Junction("and", tuple(links)) if links[1:] else links[0] if links else left
 

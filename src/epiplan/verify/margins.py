@@ -41,7 +41,7 @@ class Margin:
     """A condition made ready for evaluation as the symbols in `varying` move.
 
     With `watertight`, the inequalities of an `or` get no tolerance: two tolerances side by side
-    would open a door through a thin obstacle.
+    would open a door through a thin obstacle. A strict comparison never gets any, and must clear a hair.
     """
 
     def __init__(
@@ -54,10 +54,11 @@ class Margin:
     ) -> None:
         self.condition, self._varying, self._floor = inequalities(condition), [*varying, TIME], floor
         choices = [part for part in conjuncts(condition) if isinstance(part, Junction)] if watertight else []
-        strict = {each for part in choices for each in comparisons(part)}
-        self.watertight = bool(strict)
+        walls = {each for part in choices for each in comparisons(part)}
+        self.watertight = bool(walls) or any(each.strict for each in comparisons(condition))
         self._index = {each: i for i, each in enumerate(dict.fromkeys(comparisons(self.condition)))}
-        self._tolerances = [_HAIR if each in strict else tolerance for each in self._index]
+        self._tolerances = [-_HAIR if x.strict else _HAIR if x in walls else tolerance for x in self._index]
+        self._sizes = [each.size or math.inf for each in self._index]
         self._roots = [root for each in self._index for root in (each.left, each.right, each.excess)]
         names = frozenset().union(*(root.names for root in self._roots))
         self._used = [i for i, name in enumerate(varying) if name in names]
@@ -71,7 +72,8 @@ class Margin:
 
     def _allowed(self, i: int, values: Sequence[Ball | Series]) -> float:
         sizes = (float(coefficient(side, 0).abs_lower()) for side in values[3 * i : 3 * i + 2])
-        return self._tolerances[i] * max(self._floor, *(size for size in sizes if math.isfinite(size)), 0.0)
+        larger = max(self._floor, *(size for size in sizes if math.isfinite(size)), 0.0)
+        return self._tolerances[i] * min(larger, self._sizes[i])
 
     def at(self, constants: Mapping[str, Ball], state: Sequence[Ball], time: Ball) -> Reading:
         """The reading where the varying symbols that the condition names are `state`."""

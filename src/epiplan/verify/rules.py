@@ -14,7 +14,7 @@ _SLACK = Fraction(1, 10**12)
 
 def schedule_violations(problem: Problem, plan: Plan) -> Iterator[Violation]:
     times = plan.times
-    slack = _SLACK * max(times[-1], Fraction(1))
+    slack = _SLACK * times[-1]
     if plan.steps[: len(problem.kept)] != problem.kept:
         yield _broken("the decisions already taken are kept", 0, 1)
     if isinstance(problem.timing, Grid):
@@ -68,7 +68,8 @@ def _domains(
     for variable in variables:
         value, (lower, upper) = values[variable.name], variable.bounds
         outside = max(lower - value, value - upper)
-        if outside > problem.tolerance * max(abs(float(value)), problem.tolerance_floor):
+        size = min(max(abs(float(value)), problem.tolerance_floor), upper - lower or abs(upper))
+        if outside > problem.tolerance * size:
             yield _broken(f"{lower:g} <= {variable.name} <= {upper:g}", time, outside)
         if variable.kind != "real" and value.denominator != 1:
             yield _broken(f"{variable.name} is a whole number", time, abs(value - round(value)))

@@ -14,6 +14,7 @@ from epiplan.hybrid.problem import Problem
 
 MAX_ALTERNATIVES = 64
 _UNDEFINED = 1e6
+_ASTRAY = 10.0  # A measured size this far from the one that a comparison carries gives way to it.
 
 
 def breadth(condition: Condition) -> int:
@@ -67,7 +68,9 @@ class Clauses:
         sizes = np.where(pairs[:, 0] > 1e-6 * pairs[:, 1], pairs[:, 0], pairs[:, 1])
         for i, each in enumerate(self.comparisons):
             sizes[i] = next((abs(float(x.value)) for x in (each.right, each.left) if x.value), sizes[i])
-        self.sizes = np.where(sizes > 0, np.maximum(sizes, floor), 1.0)
+        measured = np.where(sizes > 0, np.maximum(sizes, floor), 1.0)
+        known = np.array([each.size or np.nan for each in self.comparisons])
+        self.sizes = np.where((measured > _ASTRAY * known) | (known > _ASTRAY * measured), known, measured)
 
     def excesses(self, values: Mapping[str, Any], points: int, columns: int) -> Array:
         """Each comparison's excess as a share of its size. Shape: (comparisons, points, columns)."""

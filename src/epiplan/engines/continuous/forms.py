@@ -1,4 +1,4 @@
-"""Rewritings of a problem that the engines for continuous decisions share. None changes its plans."""
+"""Rewritings of a problem that the engines for continuous decisions share."""
 
 import math
 from dataclasses import replace
@@ -11,7 +11,6 @@ from epiplan.formulas.expression import (
     ONE,
     ZERO,
     Expr,
-    number,
     ordered,
     substitute,
     symbol,
@@ -19,10 +18,12 @@ from epiplan.formulas.expression import (
     whole_exponent,
 )
 from epiplan.formulas.polynomials import collapse, expand
+from epiplan.hybrid.origins import Origins, with_comparisons
 from epiplan.hybrid.problem import DURATION, TIME, Grid, Objective, Problem, Variable, at_start
 
 WORST = "@worst"
 _MAX_ORDER = 12
+_INWARD = 1e-7
 
 
 def epigraph(problem: Problem) -> Problem:
@@ -40,12 +41,20 @@ def epigraph(problem: Problem) -> Problem:
     )
 
 
-def limits_of(state: Variable) -> list[Constraint]:
-    """A state's bounds, under the label that the verifier gives them."""
-    (lower, upper), x = state.bounds, symbol(state.name)
-    label = state.label
-    below = [Constraint(Comparison(x, ">=", number(lower)), label)] if lower > -math.inf else []
-    return below + ([Constraint(Comparison(x, "<=", number(upper)), label)] if upper < math.inf else [])
+def prepared(problem: Problem) -> Problem:
+    """With parameters written in and, where comparisons have sizes, states measured from their origins."""
+    problem = problem.numeric()
+    return Origins(problem).problem() if problem.tolerance_floor else problem
+
+
+def inside_strict_limits(problem: Problem) -> Problem:
+    """With each strict comparison moved a little inward. This loses plans, so it serves only to find some."""
+
+    def moved(each: Comparison) -> Comparison:
+        step = _INWARD * (each.size or 1.0) * (1 if each.relation == ">=" else -1)
+        return replace(each, right=each.right + step, strict=False) if each.strict else each
+
+    return with_comparisons(problem, moved)
 
 
 def step_counts(problem: Problem, first: int, last: int) -> range:

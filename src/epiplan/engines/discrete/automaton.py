@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from epiplan.engines.discrete.modes import MAX_MODES, modes, on_actions_alone
+from epiplan.engines.discrete.modes import MAX_MODES, ROUNDING, modes, on_actions_alone
 from epiplan.formulas.conditions import relative_excess
 from epiplan.formulas.program import FLOATS, Array, Program
 from epiplan.hybrid.plan import Plan, Step
@@ -65,7 +65,7 @@ class Automaton:
         self._alike = self._representatives(remembered)
         self._durations = [b - a for a, b in pairwise(self.times)]
         self._ticks = min(math.lcm(*(t.denominator for t in self.times)), 2**60 // math.ceil(self.times[-1]))
-        self._slack = max(self.times[-1], Fraction(1)) / 10**12  # What the verifier forgives in a time.
+        self._slack = self.times[-1] / 10**12  # What the verifier forgives in a time.
         self._seen = [*self.values, *map(previous, self.values), *problem.signals, TIME, DURATION]
         self._reward = Program([problem.reward], self._seen).bind(FLOATS, problem.parameters)
         self._befores = np.unique(self._alike[0])
@@ -73,7 +73,7 @@ class Automaton:
         self._rows = np.array([self._opening()], dtype=np.int64)
         self._ids = {self._rows[0].tobytes(): 0}
         self.budget = math.inf if problem.min_reward is None else -float(problem.min_reward)
-        self.budget += problem.tolerance / 2 * max(abs(self.budget), problem.tolerance_floor)
+        self.budget += ROUNDING * abs(self.budget)
         self.least = np.zeros(self.layers + 1)
         """After so many steps, no way on to an end costs less."""
         for layer in reversed(range(self.layers)):

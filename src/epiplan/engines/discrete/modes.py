@@ -8,6 +8,8 @@ from epiplan.formulas.program import evaluate
 from epiplan.formulas.ranges import RANGES, Range
 from epiplan.hybrid.problem import Problem
 
+ROUNDING = 1e-12
+"""The share by which floats may miss a limit that is met exactly. Engines forgive this and no more."""
 MAX_MODES = 4096
 _MAX_TRIALS = 20 * MAX_MODES
 
@@ -54,7 +56,7 @@ def modes(problem: Problem) -> list[Mode] | None:
 def _excluded(problem: Problem, constraint: Constraint, box: dict[str, Range]) -> bool:
     def margin(each: Comparison) -> float:
         left, right, (low, high) = evaluate([each.left, each.right, each.excess], box, RANGES)
-        size = max(problem.tolerance_floor, *map(abs, (*left, *right)))
-        return float((max(low, -high) if each.relation == "==" else low) - problem.tolerance * size)
+        size = max(each.size or problem.tolerance_floor, *map(abs, (*left, *right)))
+        return float((max(low, -high) if each.relation == "==" else low) - ROUNDING * size)
 
     return bool(worst(constraint.condition, margin) > 0)

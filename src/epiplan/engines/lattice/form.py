@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
-from epiplan.engines.discrete.modes import Mode
+from epiplan.engines.discrete.modes import ROUNDING, Mode
 from epiplan.engines.lattice.geometry import Line, Motion
 from epiplan.formulas.calculus import linear_form
 from epiplan.formulas.conditions import Comparison, Constraint, conjuncts, inequalities
@@ -70,21 +70,18 @@ class _Lines:
         on_x, on_y, on_z = (self.total * dict(zip(found[0], slopes, strict=True)).get(n, 0.0) for n in names)
         if not math.isfinite(rest + on_x + on_y + on_z):
             raise Unsuited("a limit has no value")
-        return Line(
-            on_x - on_z, on_y - on_z, tolerance * max(abs(rest), self.problem.tolerance_floor) - rest - on_z
-        )
+        return Line(on_x - on_z, on_y - on_z, tolerance * abs(rest) - rest - on_z)
 
     def of_limits(self, limits: Iterable[Constraint], mode: Mode) -> list[Line]:
         parts = [part for limit in limits for part in conjuncts(inequalities(limit.condition))]
         plain = [part for part in parts if isinstance(part, Comparison)]
         if len(plain) < len(parts):
             raise Unsuited("a limit has an `or`")
-        # Half the verifier's tolerance: what is dropped is truly invalid, and what is kept will pass.
-        return [self.of(part.excess, mode, self.problem.tolerance / 2) for part in plain]
+        return [self.of(part.excess, mode, ROUNDING) for part in plain]
 
     def of_bounds(self) -> list[Line]:
         excesses = [each.lower - symbol(each.name) for each in self.problem.states if each.lower > 0]
         excesses += [
             symbol(each.name) - each.upper for each in self.problem.states if each.upper < self.total
         ]
-        return [self.of(excess, {}, self.problem.tolerance / 2) for excess in excesses]
+        return [self.of(excess, {}, ROUNDING) for excess in excesses]

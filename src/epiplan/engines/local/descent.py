@@ -61,7 +61,7 @@ class _Elastic:
         values, slopes, rows = task.values(point), task.slopes(point), task.rows
         self._latest = point.tobytes(), slopes
         moves = abs(slopes[1:]).max(axis=1) > 0
-        self.weight = options.weight / max(abs(values[0]), 0.1 * float(np.linalg.norm(slopes[0])), 1e-9)
+        self.weight = options.weight / (max(abs(values[0]), 0.1 * float(np.linalg.norm(slopes[0]))) or 1.0)
         self.equal = 1 + _independent(slopes[1:], np.flatnonzero(rows.equal))
         self.below = 1 + np.flatnonzero(~rows.equal)
         self.soft = 1.0 * rows.dynamic[~rows.equal]

@@ -13,9 +13,11 @@ from epiplan.engines.continuous.variable_bounds import floats, pinned_modes, ste
 from epiplan.formulas.program import Array
 from epiplan.hybrid.plan import Plan, Step
 from epiplan.hybrid.problem import DURATION, FreeSteps, Problem, Rule, Variable
+from epiplan.hybrid.units import Sizes, unit_for
 
 FAR = 1e6
-"""Where a variable with no bound stops. The search claims no bound, so this can only cost it plans."""
+"""So many times its scale, a variable with no bound stops. That can cost plans, but no bound is claimed."""
+_LOOSE = 1e4  # A range so many times a variable's typical size says nothing of its scale.
 
 
 class Layout:
@@ -40,7 +42,7 @@ class Layout:
         self.free = ~self.whole & (self.lower < self.upper)
         if found:
             self.choices(self.free)[:] = False
-        self.scale = self._scales(count)
+        self.scale = self._scales(entries, count)
 
     def _fix_history(self) -> None:
         timing = self.problem.timing
@@ -50,12 +52,13 @@ class Layout:
             for k, step in enumerate(self.problem.kept):
                 ends[k], self.choices(ends)[k] = float(step.duration), self._row(step)
 
-    def _scales(self, count: int) -> Array:
-        width = self.upper - self.lower
-        scale: Array = np.where((width > 0) & (width < FAR), width, 1.0)
+    def _scales(self, entries: Sequence[Variable], count: int) -> Array:
+        width, sizes = self.upper - self.lower, Sizes(self.problem.numeric())
+        units = np.array([unit_for(sizes.of(each.name)) for each in entries])
+        scale: Array = np.where((width > 0) & (width < _LOOSE * units), width, units)
         if self.total is not None:
             share = float(self.total - self.problem.kept_until) / count
-            scale[: self.steps] = np.minimum(scale[: self.steps], max(share, 1e-9))
+            scale[: self.steps] = np.minimum(scale[: self.steps], share or np.inf)
         return scale
 
     def choices(self, vector: Any) -> Any:

@@ -59,7 +59,7 @@ class Simulator:
         self, durations: Array, choices: Mapping[str, Array], fixed: Mapping[str, Array], fine: bool
     ) -> "Path":
         """Follow plans with integration steps short enough for them, and keep that length for the next."""
-        span = max(float(durations[:, 0].sum()), float(self.problem.hold_until), 1e-9)
+        span = max(float(durations[:, 0].sum()), float(self.problem.hold_until)) or 1.0
         accuracy, shortest = _FINE if fine else _ROUGH, span / _MAX_NODES
         self.spacing = min(span / 32, max(1.02 * self._spacings.get(fine, math.inf), span / 1000))
         path = Path(self, durations, choices, fixed)
@@ -165,7 +165,7 @@ class Path:
     def error(self) -> float:
         """The largest relative error estimated for an integration step. Infinite if undefined."""
         start, end, error = abs(self._nodes[[0, 3, 4], :, :, 0])
-        floor = 1e-2 * start[start[:, 0] > 0, 0].min(initial=1.0)
+        floor = 1e-2 * start[start[:, 0] > 0, 0].min(initial=min(end.max(), 1.0) or 1.0)
         return float(np.nan_to_num(error / (np.maximum(start, end) + floor), nan=np.inf).max())
 
     def at(self, steps: Indices, shares: Array) -> dict[str, Any]:

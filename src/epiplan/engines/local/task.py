@@ -6,12 +6,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from epiplan.engines.continuous.clauses import Clauses
-from epiplan.engines.continuous.forms import WORST, epigraph, limits_of
+from epiplan.engines.continuous.forms import WORST, epigraph, inside_strict_limits, prepared
 from epiplan.engines.local.layout import FAR, Layout
 from epiplan.engines.local.paths import Indices, Path, Simulator
 from epiplan.engines.local.routes import choose_route, tightest, watched
 from epiplan.formulas.conditions import Condition, Constraint, conjuncts, inequalities
 from epiplan.formulas.program import FLOATS, Array, Program, evaluate, rows
+from epiplan.hybrid.origins import limits_of
 from epiplan.hybrid.problem import DURATION, Problem, at_start
 
 _NUDGE = 1e-7
@@ -21,7 +22,7 @@ class SharedParts:
     """What all tasks on one problem share. With `bounded`, they watch the bounds of integrated states."""
 
     def __init__(self, original: Problem) -> None:
-        self.original = original.numeric()
+        self.original = inside_strict_limits(prepared(original))
         self.problem = problem = epigraph(self.original)
         self.simulator = Simulator(problem)
         self.reward = Program([problem.reward])
@@ -75,7 +76,9 @@ class Task:
         self.shared, self.layout, self._base = shared, layout, vector.copy()
         # The path sees the vector through views, so it sees the worst value that is filled in below.
         path = shared.simulator.calibrate(*layout.split(self._base[:, None]), fine)
-        scale = np.maximum(layout.scale, np.where(layout.upper - layout.lower < FAR, 0, abs(vector)))
+        scale = np.maximum(
+            layout.scale, np.where(layout.upper - layout.lower <= layout.scale, 0, abs(vector))
+        )
         if shared.problem.objective.kind != "reward":
             self._base[-1] = self._worst(path)
             scale[-1] = abs(self._base[-1]) or 1.0
@@ -161,7 +164,10 @@ class Task:
         inner = (route.opens > 1) & (route.closes > 1)
         blocks.append(marks[route.opens[inner]] - marks[route.closes[inner]])
         matrix, limits = self._rules
-        blocks.append((matrix @ durations - limits[:, None]) / np.maximum(abs(limits), 1.0)[:, None])
+        blocks.append(
+            (matrix @ durations - limits[:, None])
+            / np.where(limits, abs(limits), self.layout.scale[0])[:, None]
+        )
         if (least := shared.problem.min_reward) is not None:
             blocks.append((float(least) - reward[None]) / (abs(float(least)) or 1.0))
         if (total := self.layout.total) is not None:

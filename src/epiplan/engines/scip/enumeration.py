@@ -11,11 +11,11 @@ from typing import Any
 
 import numpy as np
 
-from epiplan.engines.continuous.forms import limits_of
 from epiplan.engines.continuous.variable_bounds import step_box
 from epiplan.engines.scip.closed_forms.formulation import Formulation
 from epiplan.formulas.conditions import Constraint, relative_excess
 from epiplan.formulas.program import evaluate, rows
+from epiplan.hybrid.origins import limits_of
 from epiplan.hybrid.plan import Plan, Step
 from epiplan.hybrid.problem import DURATION, TIME, Grid, Problem, at_start, previous
 

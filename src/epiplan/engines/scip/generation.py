@@ -11,8 +11,10 @@ from heapq import nlargest
 
 from epiplan.engines.continuous.forms import WORST, epigraph
 from epiplan.engines.run import Run, Stop
+from epiplan.engines.scip.candidates import Candidates
 from epiplan.engines.scip.closed_forms.formulation import Formulation
-from epiplan.engines.scip.program.builder import read
+from epiplan.engines.scip.program.builder import read, value_of
+from epiplan.engines.scip.program.conditioning import loss_unit
 from epiplan.engines.scip.program.solver import STRATEGIES, Request, SolverReply, optimise
 from epiplan.engines.scip.program.transcription import Subproblem, Transcription
 from epiplan.formulas.expression import exact
@@ -29,8 +31,9 @@ _ACCURACIES = (
     1e-8,
 )  # SCIP's feasibility tolerance, on a strategy's first and second full run.
 _AGREEING = 2  # So many strategies must each reach a bound before it closes anything.
-_VAST = 1e9  # A reward beyond this, with no bound in sight, is taken to have none.
-_SLIGHT = 1e-5
+_VAST = 1e9  # A reward of so many units, with no bound in sight, is taken to have none.
+_SLIGHT = 1e-5  # A bound within so many units of zero is within SCIP's own error.
+_NIL = 1e-10  # A loss of fewer units is zero to rounding.
 _CANDIDATE_SECONDS = 1.0  # While cuts are still being found, SCIP stops this long after it has a solution.
 _RESERVE_SECONDS = 0.05
 
@@ -43,6 +46,8 @@ class ConstraintGeneration:
     ) -> None:
         self.run, self.worker, self.formulation, self.repair = run, worker, formulation, repair
         self.report: Callable[[], None] = lambda: None
+        self.candidates = Candidates(run)
+        self._unit = 0.0  # The least coefficient of the loss, once a program has shown it.
 
     def closed(self, case: Subproblem) -> bool:
         """Whether the case holds no plan better than the best one by more than the gap."""
@@ -51,8 +56,13 @@ class ConstraintGeneration:
     @property
     def target(self) -> float:
         run, problem = self.run, self.run.problem
-        noise = problem.tolerance * max(problem.tolerance_floor, abs(run.loss))
+        noise = problem.tolerance * (self._unit if self._at_zero else abs(run.loss))
         return min(run.cutoff, run.loss - noise) if run.plan else math.inf
+
+    @property
+    def _at_zero(self) -> bool:
+        """Whether the best loss is zero, of which no share is a gap. A scenario's gets no allowance."""
+        return bool(self.run.problem.tolerance_floor) and abs(self.run.loss) <= _NIL * self._unit
 
     def bound(self, case: Subproblem) -> float:
         """The case's floor, or one strategy's better bound as long as that decides nothing."""
@@ -82,7 +92,7 @@ class ConstraintGeneration:
     def refutes(self, formulation: Formulation, count: int, seconds: float) -> bool:
         """Whether two strategies find, in so much time each, that another problem has no plan."""
         program = Transcription(formulation, Subproblem(count), self.run.check)
-        flat = replace(program.model.flat, loss={})
+        flat = replace(program.model.program(), loss={})
         requests = (self._request(program, strategy, seconds, math.inf) for strategy in (0, 1))
         answers = (self.worker.call(optimise, flat, x, watch=lambda _: self.run.check()) for x in requests)
         return program.model.contradictory or all(each.bound == math.inf for each in answers)
@@ -99,11 +109,14 @@ class ConstraintGeneration:
 
     def _solve(self, program: Transcription, request: Request) -> SolverReply:
         run, model, case = self.run, program.model, program.case
+        self._unit = min((abs(x) for key, x in model.flat.loss.items() if key), default=0.0)
+        self._unit = min(self._unit, run.problem.tolerance_floor)
+        run.resolution = run.problem.tolerance * self._unit
         least = math.inf if model.contradictory else model.span(model.flat.loss)[0]
         case.floor = max(case.floor, self._with_excluded(case, least))
         if self.closed(case):
             return SolverReply(case.floor, None, True)
-        if run.loss < -_VAST and case.floor == -math.inf:
+        if run.loss < -_VAST * loss_unit(model.flat.loss) and case.floor == -math.inf:
             return SolverReply(-math.inf, None, True, unbounded=True)
         pending: list[Sequence[float]] = []
         due = run.seconds + 2 * _CANDIDATE_SECONDS
@@ -118,15 +131,18 @@ class ConstraintGeneration:
                 self._offer(program, program.plan(pending.pop()))
                 due = run.seconds + _CANDIDATE_SECONDS
 
-        answer: SolverReply = self.worker.call(optimise, model.flat, request, watch=watch)
+        answer: SolverReply = self.worker.call(optimise, model.program(), request, watch=watch)
         answer = replace(answer, bound=self._beyond_noise(program, answer.bound))
         self._record_bound(case, request.strategy, answer.bound)
         return answer
 
     def _beyond_noise(self, program: Transcription, bound: float) -> float:
-        """SCIP's tolerances are absolute near zero. Where the problem's are not, a bound there is noise."""
-        slight = _SLIGHT * max([1.0, *(abs(x) for key, x in program.model.flat.loss.items() if key)])
-        return bound - slight if abs(bound) < slight and not self.run.problem.tolerance_floor else bound
+        """SCIP's tolerances are absolute near zero. A bound there is lowered by what they may hide."""
+        flat = program.model.flat
+        real = [abs(x) for key, x in flat.loss.items() if key and key[0] not in flat.whole]
+        slight = max([_SLIGHT * loss_unit(flat.loss), *(_SLIGHT * x for x in real)])
+        varies = value_of(flat.loss) is None
+        return bound - slight if varies and abs(bound) < slight and not self._at_zero else bound
 
     def _with_excluded(self, case: Subproblem, bound: float) -> float:
         """The plans already judged are not in the program, and none of them beats the best."""
@@ -140,7 +156,7 @@ class ConstraintGeneration:
 
     def _offer(self, program: Transcription, plan: Plan) -> Sequence[Violation]:
         run, case, before = self.run, program.case, self.run.loss
-        violations = run.offer(plan).violations
+        violations = self.candidates.offer(plan)
         if not program.finite and (violations or max(case.bounds.values(), default=-math.inf) < self.target):
             self.repair(plan)
         if run.loss < before:  # A strategy that ruled this plan out must think again.

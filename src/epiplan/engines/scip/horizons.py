@@ -5,7 +5,7 @@ from dataclasses import replace
 from functools import cached_property
 
 from epiplan.engines import local
-from epiplan.engines.continuous.forms import step_counts
+from epiplan.engines.continuous.forms import prepared, step_counts
 from epiplan.engines.local.multistart import Multistart
 from epiplan.engines.local.task import SharedParts
 from epiplan.engines.run import GaveUp, Run, Stop
@@ -29,7 +29,7 @@ _REFUTATION_SECONDS = 2.0
 
 class Horizons:
     def __init__(self, run: Run, worker: Worker) -> None:
-        self.run, self.problem = run, run.problem.numeric()
+        self.run, self.problem = run, prepared(run.problem)
         self.formulation = formulate(run, worker)
         self.generator = ConstraintGeneration(run, worker, self.formulation, self._repair)
         self.counts = step_counts(self.problem, run.settings.first_horizon, run.settings.last_horizon)
@@ -39,7 +39,7 @@ class Horizons:
 
     @cached_property
     def _shared(self) -> SharedParts:
-        return SharedParts(self.problem)
+        return SharedParts(self.run.problem)
 
     def _multistart(self, count: int) -> Multistart | None:
         timing = self.problem.timing
@@ -65,6 +65,8 @@ class Horizons:
                 empty = self._solve_horizon(count)
             except Stop as reason:
                 raise Stop(f"{reason}{self._ruled_out(count)}") from None
+            if self.generator.candidates.fall_back():
+                raise Stop("no plan was found that meets its limits exactly, only one within the tolerance")
             if run.plan is not None:
                 if self.undecided:
                     raise Stop(f"a plan of {n_steps(self.undecided[0])} was neither found nor ruled out")
@@ -161,7 +163,7 @@ class Horizons:
             self._report([case])
             if self.generator.closed(case):
                 return True
-            self.run.offer(plan)
+            self.generator.candidates.offer(plan)
             self.run.check()
         case.floor = self.run.loss
         return True

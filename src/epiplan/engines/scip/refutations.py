@@ -42,4 +42,5 @@ def last_step(formulation: Formulation) -> Formulation | None:
         globals=(*problem.globals, *earlier.values()),
         goals=(*problem.goals, *reachable),
     )
-    return replace(formulation, problem=relaxed)
+    sizes = {each.name: formulation.sizes.get(name, 1.0) for name, each in earlier.items()}
+    return replace(formulation, problem=relaxed, sizes={**formulation.sizes, **sizes})

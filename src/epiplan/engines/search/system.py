@@ -18,8 +18,8 @@ from epiplan.hybrid.problem import TIME, Problem
 
 NO_VALUE = -1e300
 _NOTHING = number(NO_VALUE)
-# As shares of the verifier's tolerance: a box that is dropped is invalid, and a point that is kept passes.
-_BOX_TOLERANCE, _POINT_TOLERANCE = 1.01, 0.5
+# As shares of the verifier's tolerance: a box that is dropped is invalid, and a point gets only rounding.
+_BOX_TOLERANCE, _POINT_TOLERANCE = 1.01, 1e-3
 _SMALLEST = 1e-12  # Below this share of the smallest initial value, errors are measured absolutely.
 
 

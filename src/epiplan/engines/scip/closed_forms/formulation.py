@@ -1,13 +1,14 @@
 """A problem in the shape that is transcribed: every state has a transition in closed form."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 
-from epiplan.engines.continuous.forms import epigraph, limits_of
+from epiplan.engines.continuous.forms import epigraph
 from epiplan.engines.discrete.modes import Mode
 from epiplan.formulas.conditions import Constraint
 from epiplan.formulas.expression import Expr
+from epiplan.hybrid.origins import limits_of
 from epiplan.hybrid.problem import Problem, Variable
 
 MAX_TABLE = 64
@@ -31,6 +32,8 @@ class Formulation:
     """Whether its coordinates were chosen to give SCIP tight relaxations."""
     literal: bool = False
     """Whether to leave the paper's method as it is: no numbers by mode, no patterns, no crossings."""
+    sizes: Mapping[str, float] = field(default_factory=dict)
+    """The typical size of each variable and of `DURATION`."""
 
 
 def closed(problem: Problem, solution: Mapping[str, Expr]) -> Problem:

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from fractions import Fraction
 
-from epiplan.engines.continuous.forms import polynomial_solution, slopes
+from epiplan.engines.continuous.forms import epigraph, polynomial_solution, prepared, slopes
 from epiplan.engines.continuous.variable_bounds import floats, path_box, pinned_modes
 from epiplan.engines.discrete.modes import Mode
 from epiplan.engines.run import GaveUp, Run
@@ -14,7 +14,8 @@ from epiplan.engines.scip.closed_forms.inequalities import derive
 from epiplan.engines.scip.closed_forms.symbolic import analytic, blocks, solve_odes, solves
 from epiplan.formulas.expression import Expr, substitute, symbol, total
 from epiplan.hybrid.bailey import Bailey, recognise
-from epiplan.hybrid.problem import Problem
+from epiplan.hybrid.problem import DURATION, Problem
+from epiplan.hybrid.units import Sizes
 from epiplan.system.processes import Worker
 
 NO_CLOSED_FORM = "no closed form was found for its ODEs"
@@ -41,7 +42,14 @@ def may_have_closed_form(problem: Problem) -> bool:
 
 
 def formulate(run: Run, worker: Worker) -> Formulation:
-    problem, settings = run.problem.numeric(), run.settings
+    problem = prepared(run.problem)
+    whole = epigraph(problem)
+    sizes, names = Sizes(whole), [each.name for each in (*whole.states, *whole.choices, *whole.globals)]
+    return replace(_closed_form(run, worker, problem), sizes={x: sizes.of(x) for x in (*names, DURATION)})
+
+
+def _closed_form(run: Run, worker: Worker, problem: Problem) -> Formulation:
+    settings = run.settings
     modes, paper = tabled_modes(problem), settings.formulation == "paper"
     valid = derive(problem) if settings.inequalities else []
     if bailey := _bailey(problem, modes):
@@ -81,7 +89,7 @@ def _solved(
             raise GaveUp(f"{NO_CLOSED_FORM} in the time allowed")
 
     solution: dict[str, Expr] | None = worker.call(solve_odes, field, box, watch=watch)
-    if solution is None or not solves(solution, field, box):
+    if solution is None or not solves(solution, field, box, Sizes(problem)):
         raise GaveUp(NO_CLOSED_FORM)
     # Each mode's formula is written down for every step, so a pole would bind where its mode is not in force.
     if mode and not analytic(list(solution.values()), box):

@@ -25,6 +25,7 @@ from epiplan.formulas.expression import (
 from epiplan.formulas.program import Algebra, evaluate
 from epiplan.formulas.ranges import Range, ranges
 from epiplan.hybrid.problem import DURATION, TIME, at_start
+from epiplan.hybrid.units import Sizes, unit_for
 
 _TRIALS = 64
 
@@ -57,23 +58,26 @@ def analytic(roots: Sequence[Expr], box: Mapping[str, Range]) -> bool:
     return True
 
 
-def solves(solution: Mapping[str, Expr], field: Mapping[str, Expr], box: Mapping[str, Range]) -> bool:
+def solves(
+    solution: Mapping[str, Expr], field: Mapping[str, Expr], box: Mapping[str, Range], sizes: Sizes
+) -> bool:
     """Whether the formulas start at the states and obey the ODEs, at random points of the box."""
     rng, t = np.random.default_rng(0), symbol(DURATION)
     point = {}
     for name, (low, high) in box.items():
-        low, high = max(low, min(high, 0) - 2), min(high, max(low, 0) + 2)
+        reach = 2 * unit_for(sizes.of(name))
+        low, high = max(low, min(high, 0) - reach), min(high, max(low, 0) + reach)
         point[name] = rng.uniform(low, high, _TRIALS)
     moved = {**solution, TIME: symbol(TIME) + t} | {at_start(x): symbol(x) for x in box if at_start(x) in box}
     for name, formula in solution.items():
         rate = gradients([formula], [DURATION])[0].get(DURATION, number(0))
-        for pair in (
-            (rate, substitute(field[name], moved)),
-            (substitute(formula, {DURATION: 0}), symbol(name)),
+        for *pair, size in (
+            (rate, substitute(field[name], moved), symbol(name) / t),
+            (substitute(formula, {DURATION: 0}), symbol(name), symbol(name)),
         ):
             with np.errstate(all="ignore"):
                 a, b = evaluate(pair, point)
-                if not np.mean(abs(a - b) <= 1e-8 * (abs(a) + abs(b)) + 1e-12) > 0.9:
+                if not np.mean(abs(a - b) <= 1e-8 * (abs(a) + abs(b)) + 1e-12 * sizes.of(size)) > 0.9:
                     return False
     return True
 

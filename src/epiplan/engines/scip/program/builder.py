@@ -1,7 +1,8 @@
 """A flat program under construction: polynomials, and one variable for each value of a function.
 
 Equal polynomials share a variable, and every variable carries the bounds known so far. So a limit on
-a quantity also tightens each `or` and each later step that uses it.
+a quantity also tightens each `or` and each later step that uses it. Variables are kept near 1
+in size, and their units go into the coefficients.
 """
 
 import math
@@ -11,13 +12,20 @@ from functools import reduce
 
 import numpy as np
 
+from epiplan.engines.scip.program.conditioning import FAINT, conditioned
 from epiplan.engines.scip.program.solver import HUGE, Flat, Terms
 from epiplan.formulas.ranges import EVERYTHING, RANGES, Range, times
+from epiplan.hybrid.units import unit_for
 
 SLACK = 1e-6
 _MAX_TERMS = 16
 _MAX_DEGREE = 4
 _TAME_EXPONENT = 14
+_TAME_SHIFT = 5  # An exponential that stays further from 1 than exp of this is divided by its nearest value.
+_LARGEST = 1e150  # Products of larger numbers would overflow.
+_CANCELLED = 1e-13
+_NARROW = 1e-3  # A range within this share of its distance from zero is measured from its own end.
+_MAX_WHOLE = 1e6  # A whole number of a larger size cannot be scaled, so it is relaxed to a real one.
 
 Limit = tuple[int, float, float]
 """A variable between two ends."""
@@ -28,7 +36,7 @@ class Unencodable(Exception):
 
 
 def constant(value: float) -> Terms:
-    if not abs(value) < HUGE**1.5:
+    if not abs(value) < _LARGEST:
         raise Unencodable("a number in it is undefined, or too large for SCIP")
     return {(): float(value)} if value else {}
 
@@ -43,7 +51,7 @@ def combined(*parts: tuple[float, Terms]) -> Terms:
     for weight, terms in parts:
         for key, value in terms.items():
             total = sums.get(key, 0.0) + weight * value
-            sums[key] = total if abs(total) > 1e-13 * abs(weight * value) else 0.0
+            sums[key] = total if abs(total) > _CANCELLED * abs(weight * value) else 0.0
     return {key: value for key, value in sums.items() if value}
 
 
@@ -60,12 +68,24 @@ class Builder:
         """Whether an exponential of a bounded argument may exceed `HUGE`."""
         self._known: dict[Hashable, int] = {}
         self._clauses: set[Hashable] = set()
+        self._exponents: dict[int, Terms] = {}
 
-    def variable(self, span: Range = EVERYTHING, priority: int | None = None) -> Terms:
-        """A new variable, an integer if it has a priority in branching."""
-        if priority is not None:
+    def program(self) -> Flat:
+        """What SCIP is to solve."""
+        return conditioned(self.flat, self.span)
+
+    def variable(self, span: Range = EVERYTHING, priority: int | None = None, size: float = 1.0) -> Terms:
+        """A new variable of about that size, an integer if it has a priority in branching."""
+        low, high = span
+        nearest, farthest = max(low, -high, 0.0), max(-low, high)
+        size = max(min(size, farthest), nearest)
+        if priority is not None and size <= _MAX_WHOLE:
             self.flat.whole[len(self.flat.lower)] = priority
-        return {(self._column(span),): 1.0}
+            return {(self._column(span),): 1.0}
+        origin, unit = (
+            (low, unit_for(high - low)) if 0 < high - low < _NARROW * nearest else (0, unit_for(size))
+        )
+        return {(self._column(((low - origin) / unit, (high - origin) / unit)),): unit} | constant(origin)
 
     def _column(self, span: Range) -> int:
         lower, upper = span if span[0] <= span[1] else EVERYTHING
@@ -109,10 +129,14 @@ class Builder:
         terms = self.affine(terms)
         if len(terms) < 2:
             return terms
+        terms, unit = _scaled(terms)
+        return {(self._standing_for(terms),): unit}
+
+    def _standing_for(self, terms: Terms) -> int:
         if (name := ("single", _name(terms))) not in self._known:
             self._known[name] = self._column(self.span(terms))
             self.flat.rows.append((terms | {(self._known[name],): -1.0}, 0.0, 0.0))
-        return {(self._known[name],): 1.0}
+        return self._known[name]
 
     def product(self, a: Terms, b: Terms) -> Terms:
         if value_of(a) is None and value_of(b) is None:
@@ -124,17 +148,34 @@ class Builder:
 
     def quotient(self, top: Terms, bottom: Terms) -> Terms:
         """Written as `result * bottom == top`, which leaves the result free where both vanish."""
-        top, bottom = self.affine(top), self.affine(bottom)
+        (top, above), (bottom, below) = _scaled(self.affine(top)), _scaled(self.affine(bottom))
         if (name := ("div", _name(top), _name(bottom))) not in self._known:
             low, high = self.span(bottom)
             span = EVERYTHING if low <= 0 <= high else RANGES.operations["div"](self.span(top), (low, high))
             self._known[name] = i = self._column(span)
             self.require(combined((1, self.product({(i,): 1.0}, bottom)), (-1, top)), 0, 0, lift=False)
-        return {(self._known[name],): 1.0}
+        return {(self._known[name],): above / below}
 
     def function(self, op: str | float, argument: Terms) -> Terms:
         """A named function of the argument, or else its power to an exponent that is no whole number."""
         argument = self.affine(argument)
+        if op == "exp":
+            low, high = self.span(argument)
+            nearest = min(max(low, 0.0), high)
+            shift = nearest if _TAME_SHIFT < abs(nearest) < math.log(_LARGEST) else 0.0
+            return combined((math.exp(shift), self._function(op, combined((1, argument), (-shift, {(): 1})))))
+        if op in ("sin", "cos"):
+            return self._function(op, argument)
+        argument, unit = _scaled(argument)
+        if op == "log":
+            return self._function(op, argument) | constant(math.log(unit))
+        power = {"abs": 1.0, "sqrt": 0.5}[op] if isinstance(op, str) else op
+        with np.errstate(all="ignore"):
+            return self.product(constant(np.power(unit, power)), self._function(op, argument))
+
+    def _function(self, op: str | float, argument: Terms) -> Terms:
+        if any(abs(x) < FAINT for key, x in argument.items() if key):  # Only a row can be rounded outward.
+            argument = {(self._standing_for(argument),): 1.0}
         if (name := (op, _name(argument))) not in self._known:
             low, high = self.span(argument)
             self.vast |= op == "exp" and math.log(HUGE) < high < math.inf
@@ -147,6 +188,8 @@ class Builder:
                     span = RANGES.operations["pow"]((max(low, 0.0), max(high, 0.0)), (op, op))
             self._known[name] = self._column(span)
             self.flat.functions.append((self._known[name], op, argument))
+            if op == "exp":
+                self._exponents[self._known[name]] = argument
         return {(self._known[name],): 1.0}
 
     def softplus(self, u: Terms) -> Terms:
@@ -169,7 +212,8 @@ class Builder:
     def limit(self, terms: Terms, lower: float, upper: float) -> Limit | bool:
         """`lower <= terms <= upper` as ends for one variable, or its truth where the bounds decide it."""
         if (value := value_of(terms)) is not None:
-            return lower - SLACK <= value <= upper + SLACK
+            slack = SLACK * max(1, abs(value))
+            return lower - slack <= value <= upper + slack
         i, scale, offset = self._lifted(terms)
         low, high = sorted(((lower - offset) / scale, (upper - offset) / scale))
         least, most = self._ends(i)
@@ -190,6 +234,8 @@ class Builder:
         ends = sorted((max(low, self.flat.lower[i]), min(high, self.flat.upper[i])))
         if ends[0] > HUGE or ends[1] < -HUGE:
             raise Unencodable("a value in it is too large for SCIP")
+        if i in self._exponents and 0 < high < math.exp(-_TAME_SHIFT):  # Its logarithm is in SCIP's sight.
+            self.require(self._exponents[i], -math.inf, math.log(high))
         if i in self.flat.whole:
             self.flat.rows.append(({(i,): 1.0}, low, high))
         self.flat.lower[i], self.flat.upper[i] = (
@@ -222,6 +268,12 @@ class Builder:
         switches = [self.variable((0, 1), priority) for _ in range(count)]
         self.require(combined(*((1, each) for each in switches)), 1, 1, lift=False)
         return switches
+
+
+def _scaled(terms: Terms) -> tuple[Terms, float]:
+    """The polynomial in a unit that brings its largest coefficient near 1, and that unit."""
+    unit = unit_for(max(map(abs, terms.values()), default=1.0))
+    return {key: x / unit for key, x in terms.items()}, unit
 
 
 def _rounded(value: float) -> float:

@@ -22,7 +22,8 @@ def impose_crossing(
 ) -> None:
     """`links` is the number of alternatives, and `scope_at` gives the scope after a time in the step."""
     model = encoder.model
-    inner = [model.variable((0, model.span(length)[1])) for _ in range(links - 1)]
+    size = max(map(abs, length.values()), default=1.0)
+    inner = [model.variable((0, model.span(length)[1]), size=size) for _ in range(links - 1)]
     moments = [{}, *inner, length]
     limits = [encoder.limits(condition, scope_at(moment)) for moment in moments]
     chain = [model.one_of(links, 1) for _ in range(links)]

@@ -31,6 +31,8 @@ class ByMode:
 
 _NUMERIC: dict[str, Callable[..., Any]] = {**FLOATS.operations, ABS: abs, SOFTPLUS: partial(np.logaddexp, 0)}
 
+_SIDE_SHARE = 1e-3  # Of a side, times the builder's slack, covers the rounding in it.
+
 Value = Terms | ByMode
 Scope = Mapping[str, Value]
 
@@ -121,17 +123,29 @@ class Encoder:
         """The `or`s go last, to gain from the bounds that the rest give."""
         parts = [part for each in constraints for part in conjuncts(each.condition)]
         plain = [part for part in parts if isinstance(part, Comparison)]
-        for each, excess in zip(plain, self.values([each.excess for each in plain], scope), strict=True):
+        for each, excess in zip(plain, self._excesses(plain, scope), strict=True):
             self.model.require(excess, _least(each), 0)
         for part in parts:
             if not isinstance(part, Comparison):
                 self.model.either(self.limits(part, scope))
 
+    def _excesses(self, comparisons: Sequence[Comparison], scope: Scope) -> list[Terms]:
+        """One that is a mere number is given as a share of its size, since it is judged by a fixed slack."""
+        roots = [root for each in comparisons for root in (each.excess, each.left)]
+        values = evaluate(roots, scope, self._algebra)
+        found = []
+        for each, value, left in zip(comparisons, values[::2], values[1::2], strict=True):
+            excess = self.terms(value)
+            if value_of(excess) and not isinstance(left, ByMode):
+                excess = {(): excess[()] / max(each.size or 1.0, _SIDE_SHARE * abs(left.get((), 0.0)))}
+            found.append(excess)
+        return found
+
     def limits(self, condition: Condition, scope: Scope) -> list[list[Limit | bool]]:
         """For each alternative of a condition, the limits that make it hold."""
         self._optional = True
         found = [
-            [self.model.limit(self.values([each.excess], scope)[0], _least(each), 0) for each in group]
+            [self.model.limit(self._excesses([each], scope)[0], _least(each), 0) for each in group]
             for group in alternatives(condition)
         ]
         self._optional = False

@@ -3,7 +3,7 @@
 import math
 import time
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 Terms = dict[tuple[int, ...], float]
@@ -55,6 +55,8 @@ class Flat:
     options: list[tuple[int, int, float, float]] = field(default_factory=list)
     """A binary, and the variable that lies between two limits where it is 1."""
     loss: Terms = field(default_factory=dict)
+    unit: float | None = 1.0
+    """What 1 of `loss` is worth in requests and replies. None where `loss` says nothing of the true one."""
 
 
 @dataclass(frozen=True)
@@ -83,6 +85,16 @@ class SolverReply:
 
 
 def optimise(flat: Flat, request: Request, send: Callable[[SolverReply], None]) -> SolverReply:
+    unit = flat.unit or 1.0
+    cutoff = request.cutoff / unit if flat.unit and abs(request.cutoff / unit) < HUGE else math.inf
+
+    def restored(reply: SolverReply) -> SolverReply:
+        return replace(reply, bound=reply.bound * unit if flat.unit or reply.bound == math.inf else -math.inf)
+
+    return restored(_optimised(flat, replace(request, cutoff=cutoff), lambda news: send(restored(news))))
+
+
+def _optimised(flat: Flat, request: Request, send: Callable[[SolverReply], None]) -> SolverReply:
     began = time.monotonic()
     model, variables = _prepared(flat, request, send)
     model.setParam("limits/time", max(request.seconds - (time.monotonic() - began), 0.01))

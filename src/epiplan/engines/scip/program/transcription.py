@@ -16,7 +16,7 @@ from epiplan.engines.continuous.clauses import breadth
 from epiplan.engines.continuous.forms import WORST
 from epiplan.engines.continuous.variable_bounds import floats, step_box
 from epiplan.engines.scip.closed_forms.formulation import Formulation
-from epiplan.engines.scip.program.builder import Builder, combined, constant, read
+from epiplan.engines.scip.program.builder import Builder, combined, constant, read, value_of
 from epiplan.engines.scip.program.crossings import MAX_LINKS, impose_crossing
 from epiplan.engines.scip.program.encoder import ByMode, Encoder, Scope, Value
 from epiplan.engines.scip.program.rules import impose_rule
@@ -25,6 +25,9 @@ from epiplan.formulas.conditions import Comparison, conjuncts
 from epiplan.formulas.expression import Expr
 from epiplan.hybrid.plan import Plan, Step
 from epiplan.hybrid.problem import DURATION, TIME, Grid, Variable, at_start, previous
+
+_SLIVER = 1e-11  # A hold shorter than this share of the whole time is rounding.
+_COST_SPREAD = 1e4  # Terms of a loss that are further apart would hide each other in one row.
 
 
 @dataclass
@@ -66,7 +69,8 @@ class Transcription:
 
     def _variable(self, variable: Variable, priority: int) -> Terms:
         lower, upper = self._box[variable.name]
-        terms = self.model.variable(priority=None if variable.kind == "real" else priority)
+        size = self.formulation.sizes.get(variable.name, 1.0)
+        terms = self.model.variable((lower, upper), None if variable.kind == "real" else priority, size)
         self.model.require(terms, lower, upper)
         return constant(lower) if lower == upper else terms
 
@@ -77,7 +81,8 @@ class Transcription:
         shortest, longest = self._box[DURATION]
         runs = len(self.case.pattern or ())
         repeats = [model.variable((1, count - runs + 1), 1) for _ in range(runs)]
-        lengths = [model.variable((shortest, (count - runs + 1) * longest)) for _ in repeats]
+        size = self.formulation.sizes.get(DURATION, 1.0)
+        lengths = [model.variable((shortest, (count - runs + 1) * longest), size=size) for _ in repeats]
         for length, steps in zip(lengths, repeats, strict=True):
             model.require(combined((1, length), (-shortest, steps)), 0, math.inf, lift=False)
             if longest < math.inf:
@@ -122,7 +127,7 @@ class Transcription:
             time = constant(float(timing.total))
         encoder.impose(problem.goals, {**self._globals, **before, **state, TIME: time, DURATION: {}})
         hold = combined((1, constant(float(problem.hold_until))), (-1, time))
-        if model.span(hold)[0] > 1e-9:
+        if model.span(hold)[0] > _SLIVER * problem.hold_until:
             self._stage(len(self.lengths), {**self._globals, **resting, **state, TIME: time, DURATION: hold})
         self._totals(_sum(rewards))
 
@@ -131,8 +136,8 @@ class Transcription:
         values = self._encoder.values([formulas[each.name] for each in self.problem.states], scope)
         state = {}
         for each, terms in zip(self.problem.states, values, strict=True):
-            if each.kind != "real":
-                whole = self.model.variable(priority=0)
+            if each.kind != "real" and value_of(terms) not in (0, 1):
+                whole = self.model.variable(priority=0, size=self.formulation.sizes.get(each.name, 1.0))
                 self.model.require(combined((1, terms), (-1, whole)), 0, 0, lift=False)
                 terms = whole
             state[each.name] = self.model.affine(terms)
@@ -187,7 +192,11 @@ class Transcription:
             same = _sum([switches[i] for switches, i in zip(self._switches, sequence, strict=True)])
             model.require(same, 0, len(sequence) - 1, lift=False)
         loss = self._globals.get(WORST, combined((-1, reward)))
-        model.flat.loss = loss if all(len(key) < 2 for key in loss) else model.affine(loss)
+        sizes = [abs(x) for key, x in loss.items() if key]
+        if any(key[1:] for key in loss):
+            apart = max(sizes) > _COST_SPREAD * min(sizes)
+            loss = _sum([model.affine({key: x}) for key, x in loss.items()]) if apart else model.affine(loss)
+        model.flat.loss = loss
 
     def sequence(self, values: Sequence[float]) -> tuple[int, ...]:
         return tuple(int(np.argmax([read(each, values) for each in step])) for step in self._switches)
@@ -195,7 +204,9 @@ class Transcription:
     def boundaries(self, values: Sequence[float]) -> list[float]:
         """The times at which the stages begin and end."""
         times = list(accumulate((max(read(each, values), 0.0) for each in self.lengths), initial=0.0))
-        return times + [float(self.problem.hold_until)] * (self.problem.hold_until > times[-1] + 1e-9)
+        return times + [float(self.problem.hold_until)] * (
+            self.problem.hold_until > times[-1] * (1 + _SLIVER)
+        )
 
     def plan(self, values: Sequence[float]) -> Plan:
         """The plan in a solution. It is only as exact as SCIP's tolerances."""
@@ -227,4 +238,4 @@ def _sum(parts: Sequence[Terms]) -> Terms:
 
 
 def _decimal(value: float) -> Fraction:
-    return Fraction(f"{value:.12g}")
+    return Fraction(f"{value:.14g}")

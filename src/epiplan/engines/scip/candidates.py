@@ -1,0 +1,34 @@
+"""Plans from a solver, which may owe their reward to the verifier's tolerance, and are held back if so."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from epiplan.engines.run import Run
+from epiplan.hybrid.outcome import Violation
+from epiplan.hybrid.plan import Plan
+from epiplan.verify import verify
+
+_ROUNDING_SHARE = 1e-3  # Of the verifier's tolerance: what a plan may use and still count as exact.
+
+
+class Candidates:
+    def __init__(self, run: Run) -> None:
+        self.run = run
+        self._exacting = replace(run.problem, tolerance=_ROUNDING_SHARE * run.problem.tolerance)
+        self._held: Plan | None = None
+
+    def offer(self, plan: Plan) -> Sequence[Violation]:
+        """Offer a plan if it meets the constraints as written, or else return what it breaks."""
+        run = self.run
+        violations = verify(self._exacting, plan, run.check).violations
+        if not violations:
+            return run.offer(plan).violations
+        if run.plan is None and self._held is None and run.judge(plan).verdict != "violated":
+            self._held = plan
+        return violations
+
+    def fall_back(self) -> bool:
+        """With no exact plan, offer one that is within the tolerance. True if there was one."""
+        if self.run.plan is not None or self._held is None:
+            return False
+        return self.run.offer(self._held).verdict != "violated"

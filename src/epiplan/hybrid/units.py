@@ -1,0 +1,140 @@
+"""The typical size of each quantity in a problem, read from the problem's own numbers.
+
+Terms that are added or compared are taken to be of one size, and the argument of `exp`, `sin` or `cos` to
+be near 1. In logarithms these are linear equations. Their fit follows any change of units exactly, and
+least absolute errors let it ignore a stray number, such as a bound that stands for "no limit".
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from epiplan.formulas.conditions import Comparison, comparisons
+from epiplan.formulas.expression import Expr, number, ordered, symbol
+from epiplan.formulas.polynomials import expand
+from epiplan.formulas.program import Array, evaluate, to_float
+from epiplan.hybrid.problem import DURATION, TIME, Grid, Problem, at_start, previous
+
+ORDINARY = (0.1, 100.0)
+"""Sizes that suit a solver as they are."""
+_REWEIGHTINGS = 20
+_CLOSE = 0.5  # Errors in a logarithm below this are weighed as squares.
+_MAX_EQUATIONS = 5000
+_MAX_LOG = 200.0
+_CANCELLING = 1e-3  # Terms that cancel each other leave a comparison at least this share of their size.
+
+
+def unit_for(size: float) -> float:
+    """A power of two near `size`, so that dividing by it is exact; or 1 for an ordinary size."""
+    if not 0 < size < math.inf or ORDINARY[0] <= size <= ORDINARY[1]:
+        return 1.0
+    return 2.0 ** round(math.log2(size))
+
+
+class Sizes:
+    """For a problem with its parameters written in. They are guesses: no argument may rely on them."""
+
+    def __init__(self, problem: Problem) -> None:
+        variables = (*problem.states, *problem.choices, *problem.globals)
+        names = [DURATION, *(each.name for each in variables if each.kind != "boolean")]
+        self._columns = {TIME: 0} | {
+            alias: i for i, name in enumerate(names) for alias in (name, at_start(name), previous(name))
+        }
+        self._width = len(names) + 1
+        self._forms: dict[Expr, Array | None] = {}
+        self._equations: dict[bytes, Array] = {}
+        for pair in _alike(problem):
+            self._equate([self._form(each) for each in pair])
+        self._form(problem.reward)
+        self._logs = np.append(self._fitted(), 1.0)
+
+    def of(self, quantity: Expr | str) -> float:
+        """The size of a formula or a variable. Zero only for the number zero."""
+        form = self._form(symbol(quantity) if isinstance(quantity, str) else quantity)
+        return 0.0 if form is None else math.exp(np.clip(form @ self._logs, -_MAX_LOG, _MAX_LOG))
+
+    def of_comparison(self, comparison: Comparison) -> float | None:
+        """The size of its constant, or else of the terms that balance each other. None with no variable."""
+        (terms,) = expand([comparison.excess])
+        fixed, moving = 0.0, []
+        for atoms, factor in terms.items():
+            if any(atom.names for atom in atoms):
+                moving.append(abs(to_float(factor)) * math.prod(map(self.of, atoms)))
+            else:
+                fixed += to_float(factor) * math.prod(map(float, evaluate(atoms, {})))
+        if not moving:
+            return None
+        largest, second, *_ = [*sorted(moving, reverse=True), 0.0]
+        size = max(abs(fixed), _CANCELLING * second) if fixed else second or largest
+        return size if 0 < size < math.inf else None
+
+    def _form(self, root: Expr) -> Array | None:
+        """The logarithm of a size, as factors for those of the variables and a constant. None for zero."""
+        for node in ordered([root], lambda node: bool(node.names) and node not in self._forms):
+            if node not in self._forms:
+                self._forms[node] = self._derived(node)
+        return self._forms[root]
+
+    def _derived(self, node: Expr) -> Array | None:
+        form = np.zeros(self._width)
+        if not node.names:
+            value = abs(float(evaluate([node], {})[0]))
+            form[-1] = math.log(value) if 0 < value < math.inf else 0.0
+            return form if value else None
+        if node.name:
+            if node.name in self._columns:
+                form[self._columns[node.name]] = 1.0
+            return form
+        parts = [self._forms[arg] for arg in node.args]
+        a, b = (form if each is None else each for each in (parts[0], parts[-1]))
+        match node.op:
+            case "mul":
+                return a + b
+            case "div":
+                return a - b
+            case "sqrt":
+                return a / 2
+            case "pow":
+                return a * to_float(node.args[1].value) if node.args[1].value else form
+            case "exp" | "sin" | "cos":
+                self._equate([a, form])
+                return form
+            case "log":
+                return form
+        return self._equate(parts)
+
+    def _equate(self, forms: Sequence[Array | None]) -> Array | None:
+        """Note that these are of one size, and return it."""
+        known = [each for each in forms if each is not None]
+        for other in known[1:]:
+            difference = other - known[0]
+            if difference[:-1].any() and len(self._equations) < _MAX_EQUATIONS:
+                difference *= np.sign(difference[np.flatnonzero(difference)[0]])
+                self._equations.setdefault((difference.round(6) + 0.0).tobytes(), difference)
+        return np.mean(known, axis=0) if known else None
+
+    def _fitted(self) -> Array:
+        table = np.array(list(self._equations.values())).reshape(-1, self._width)
+        table = table[np.isfinite(table).all(axis=1)]
+        weights, logs = np.ones(len(table)), np.zeros(self._width - 1)
+        for _ in range(_REWEIGHTINGS if len(table) else 0):
+            weighted = table * weights[:, None]
+            logs = np.linalg.lstsq(weighted[:, :-1], -weighted[:, -1], rcond=1e-9)[0]
+            weights = np.maximum(abs(table[:, :-1] @ logs + table[:, -1]), _CLOSE) ** -0.5
+        return logs
+
+
+def _alike(problem: Problem) -> Iterator[tuple[Expr, Expr]]:
+    """The pairs of quantities that the problem sets side by side."""
+    length, timing = symbol(DURATION), problem.timing
+    for name, rate in problem.odes.items():
+        yield symbol(name), rate * length
+    for name, formula in (*problem.initial.items(), *problem.transitions.items()):
+        yield symbol(name), formula
+    for each in (*problem.states, *problem.choices, *problem.globals):
+        yield from ((symbol(each.name), number(end)) for end in each.bounds if math.isfinite(end))
+    for constraint in (*problem.instantaneous, *problem.temporal, *problem.goals):
+        yield from ((each.left, each.right) for each in comparisons(constraint.condition))
+    times = timing.times[1:2] if isinstance(timing, Grid) else (timing.shortest, timing.longest, timing.total)
+    yield from ((length, number(time)) for time in times if time)
