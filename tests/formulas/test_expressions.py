@@ -9,9 +9,10 @@ from support.problems import ode_problem
 
 from epiplan.formulas.calculus import gradients, linear_form
 from epiplan.formulas.conditions import Junction
-from epiplan.formulas.expression import symbol
-from epiplan.formulas.parser import parse_condition, parse_expression
+from epiplan.formulas.expression import number, symbol
+from epiplan.formulas.parser import mentioned, parse_condition, parse_expression
 from epiplan.formulas.program import evaluate
+from epiplan.formulas.ranges import ranges
 from epiplan.hybrid.replay import Replay
 from epiplan.system.errors import InputError
 
@@ -34,6 +35,8 @@ def value(text, at=VALUES):
         "1_000 * .5e-2",
         "-(-x) * +y",
         "sin(pi * x) / sqrt(y)",
+        "min(x, 2, y + 1) - max(x, y) ** 2",
+        "-abs(y - x) * abs(-2) + max(min(x, 1), abs(y))",
     ],
 )
 def test_arithmetic_means_what_it_does_in_python(text):
@@ -64,6 +67,12 @@ def test_and_binds_tighter_than_or():
         ("", "missing"),
         ("x <= 1", "comparison stands where a number"),
         ("lamda", 'Did you mean "lambda"'),
+        ("min(x)", "two values or more"),
+        ("abs(x, y)", "takes one value"),
+        ("max + 1", "max needs brackets"),
+        ("max(x, y", "close every bracket"),
+        ("max(x, )", "unexpected '\\)'"),
+        ("max(x <= 1, y)", "comparison stands where a number"),
         ("1 / 0", "division by zero"),
         ("log(0)", "no finite value"),
         ("1e999", "out of range"),
@@ -105,6 +114,28 @@ def test_gradients_match_differences():
     for name, x in VALUES.items():
         rise = value(text, VALUES | {name: x + 1e-6}) - value(text, VALUES | {name: x - 1e-6})
         assert evaluate([gradient[name]], VALUES)[0] == pytest.approx(rise / 2e-6, rel=1e-7)
+
+
+def test_kinks_are_functions_only_before_a_bracket():
+    text = "max (min, abs) + abs(max)"
+    assert parse_expression(text, {"min": number(1), "abs": number(0.1), "max": number(-3)}).value == 4
+    assert mentioned(text) == ["min", "abs", "max"]
+
+
+@pytest.mark.parametrize("point", [(1.3, 0.4), (-1, 2), (0, 0), (1, 1), (0.5, -0.5)])
+def test_kinks_have_one_sided_gradients_and_ranges(point):
+    text, at = "min(x, y) * 3 + max(x * y, 1, x) - abs(x + y)", dict(zip("xy", point, strict=True))
+    formula = parse_expression(text, NAMES)
+    for name, slope in gradients([formula], at)[0].items():
+        rise = (value(text, at | {name: at[name] + 1e-7}) - value(text, at)) / 1e-7
+        assert evaluate([slope], at)[0] == pytest.approx(rise, abs=1e-6)
+    low, high = ranges([formula], {name: (x - 0.1, x + 0.1) for name, x in at.items()})[formula]
+    assert low <= value(text, at) <= high < low + 2
+
+
+def test_a_kink_is_never_linear():
+    assert linear_form(parse_expression("max(x, 0) + y", NAMES), ["x", "y"]) is None
+    assert linear_form(parse_expression("max(x, 0) * y", NAMES), ["y"]) is not None
 
 
 def test_linear_forms():

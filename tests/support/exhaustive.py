@@ -4,13 +4,17 @@ This shares no code with the package: formulas are evaluated as Python, the inte
 Runge-Kutta method with a fixed step, and the rules are read off each schedule's periods.
 """
 
+from functools import reduce
 from itertools import compress, groupby, product
 
 import numpy as np
 
 TICK = 0.125
 """Every time in a scenario must be a multiple of this."""
-FUNCTIONS = {name: getattr(np, name) for name in ("exp", "log", "sqrt", "sin", "cos", "pi")}
+FUNCTIONS = {name: getattr(np, name) for name in ("exp", "log", "sqrt", "sin", "cos", "pi", "abs")} | {
+    "min": lambda *values: reduce(np.minimum, values),
+    "max": lambda *values: reduce(np.maximum, values),
+}
 
 
 class Exhaustive:

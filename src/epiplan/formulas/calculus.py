@@ -2,21 +2,35 @@
 
 from collections.abc import Collection, Sequence
 
-from epiplan.formulas.expression import ONE, ZERO, Expr, apply, ordered, substitute
+from epiplan.formulas.expression import KINKS, ONE, POSITIVE, ZERO, Expr, apply, ordered, substitute
 
 
 def gradients(roots: Sequence[Expr], names: Collection[str]) -> list[dict[str, Expr]]:
-    """For each root, its partial derivatives by those of `names` that it contains."""
+    """For each root, its partial derivatives by those of `names` that it contains.
+
+    On a kink they are one-sided: the rate of change as that symbol rises.
+    """
     wanted = frozenset(names)
     found: dict[Expr, dict[str, Expr]] = {}
     for node in ordered(roots, lambda node: not wanted.isdisjoint(node.names)):
         found[node] = gradient = {node.name: ONE} if node.name in wanted else {}
-        if wanted.isdisjoint(node.names):
+        if wanted.isdisjoint(node.names) or node.op == POSITIVE:
+            continue
+        if node.op in KINKS:
+            left, right = (found[arg] for arg in node.args)
+            gradient |= {x: _kinked(node, left.get(x, ZERO), right.get(x, ZERO)) for x in left | right}
             continue
         for position, arg in enumerate(node.args):
             for name, inner in found[arg].items():
                 gradient[name] = gradient.get(name, ZERO) + _chain(node, position, inner)
     return [{name: value for name, value in found[root].items() if value is not ZERO} for root in roots]
+
+
+def _kinked(node: Expr, left: Expr, right: Expr) -> Expr:
+    """The derivative of a minimum or maximum whose arguments have the derivatives `left` and `right`."""
+    a, b = node.args if node.op == "max" else node.args[::-1]
+    first, second = apply(POSITIVE, a - b), apply(POSITIVE, b - a)
+    return first * left + second * right + (1 - first - second) * apply(node.op, left, right)
 
 
 def _chain(node: Expr, position: int, inner: Expr) -> Expr:
@@ -52,6 +66,8 @@ def _chain(node: Expr, position: int, inner: Expr) -> Expr:
 
 def linear_form(expr: Expr, names: Collection[str]) -> tuple[dict[str, Expr], Expr] | None:
     """Coefficients and remainder, all free of `names`, where `expr` is evidently linear in them."""
+    if any(node.op in (*KINKS, POSITIVE) and not node.names.isdisjoint(names) for node in ordered([expr])):
+        return None
     (gradient,) = gradients([expr], names)
     if any(not value.names.isdisjoint(names) for value in gradient.values()):
         return None

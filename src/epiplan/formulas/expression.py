@@ -16,6 +16,10 @@ from weakref import WeakValueDictionary
 Operand: TypeAlias = "Expr | Fraction | float"
 
 FUNCTIONS = ("exp", "log", "sqrt", "sin", "cos")
+KINKS = ("min", "max")
+"""Operations on two arguments, with no derivative where those are equal. |x| is max(x, -x)."""
+POSITIVE = "positive"
+"""The operation that is 1 above zero and 0 elsewhere. Only the derivatives of kinks hold it."""
 ARITHMETIC: dict[str, Callable[..., Any]] = {
     "add": operator.add,
     "sub": operator.sub,
@@ -115,6 +119,10 @@ def _computed(op: str, args: tuple[Expr, ...]) -> Expr | None:
     values = [arg.value for arg in args if arg.value is not None]
     if len(values) < len(args):
         return None
+    if op in KINKS:
+        return number(min(values) if op == "min" else max(values))
+    if op == POSITIVE:
+        return ONE if values[0] > 0 else ZERO
     bits = max(max(abs(value.numerator), value.denominator).bit_length() for value in values)
     if op in ARITHMETIC and bits <= _MAX_EXACT_BITS and (op != "div" or values[1]):
         return number(ARITHMETIC[op](*values))
@@ -127,7 +135,7 @@ def _shortened(op: str, args: tuple[Expr, ...]) -> Expr | None:
     a, b = args[0], args[-1]
     if (op in ("add", "sub") and b is ZERO) or (op in ("mul", "div", "pow") and b is ONE):
         return a
-    if (op == "add" and a is ZERO) or (op == "mul" and a is ONE):
+    if (op == "add" and a is ZERO) or (op == "mul" and a is ONE) or (op in KINKS and a is b):
         return b
     if (op == "mul" and ZERO in args) or (op == "div" and a is ZERO and b is not ZERO):
         return ZERO
@@ -142,6 +150,11 @@ def _shortened(op: str, args: tuple[Expr, ...]) -> Expr | None:
 
 def total(terms: Iterable[Operand]) -> Expr:
     return sum(terms, ZERO)  # type: ignore[return-value]
+
+
+def is_absolute(node: Expr) -> bool:
+    """Whether a node is max(x, -x)."""
+    return node.op == "max" and -node.args[0] is node.args[1]
 
 
 def whole_exponent(node: Expr) -> int | None:

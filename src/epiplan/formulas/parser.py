@@ -9,10 +9,11 @@ import re
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from fractions import Fraction
+from functools import reduce
 from typing import Literal
 
 from epiplan.formulas.conditions import Comparison, Condition, Junction
-from epiplan.formulas.expression import FUNCTIONS, PI, Expr, apply, number, ordered
+from epiplan.formulas.expression import FUNCTIONS, KINKS, PI, Expr, apply, number, ordered
 from epiplan.formulas.program import evaluate
 from epiplan.system.errors import InputError, suggestion
 
@@ -20,6 +21,8 @@ MAX_CHARACTERS = 20_000
 MAX_DEPTH = 50
 MAX_EXPONENT = 1000
 RESERVED = (*FUNCTIONS, "pi", "and", "or")
+KINKED = (*KINKS, "abs")
+"""Functions only where a bracket follows. Anywhere else they are ordinary names."""
 NAME = r"[^\W\d]\w*"
 
 _DIGITS = r"[0-9]+(?:_[0-9]+)*"
@@ -31,7 +34,7 @@ _RELATIONS: dict[str, Literal["<=", ">=", "=="]] = {
     "==": "==",
 }
 _OPERATIONS = {"+": "add", "-": "sub", "*": "mul", "/": "div"}
-_ALLOWED = f"Only numbers, names, + - * / ** and {', '.join(FUNCTIONS)} are allowed."
+_ALLOWED = f"Only numbers, names, + - * / ** and {', '.join(FUNCTIONS + KINKED)} are allowed."
 
 
 Functions = Mapping[str, Callable[[Expr], Expr]]
@@ -51,8 +54,12 @@ def parse_condition(text: str, names: Mapping[str, Expr], strict: bool = False) 
 
 def mentioned(text: str) -> list[str]:
     """The names in a text, whether or not it parses."""
+    tokens = list(_TOKEN.finditer(text))
+    called = {i - 1 for i, token in enumerate(tokens) if token[0] == "("}
     return [
-        match["name"] for match in _TOKEN.finditer(text) if match["name"] and match["name"] not in RESERVED
+        name
+        for i, token in enumerate(tokens)
+        if (name := token["name"]) and name not in RESERVED and not (name in KINKED and i in called)
     ]
 
 
@@ -187,7 +194,25 @@ class _Parser:
             raise self.error(f"the number {token[:20]} is out of range", "Keep it between 1e-300 and 1e300.")
         return number(Fraction(token.replace("_", "")))
 
+    def kinked(self, name: str) -> Expr:
+        args: list[Expr] = []
+        while not args or self.next == ",":
+            self.take()
+            args.append(self.arithmetic(self.either()))
+        if self.next != ")":
+            raise self.unexpected()
+        self.take()
+        if name == "abs":
+            if args[1:]:
+                raise self.error("abs takes one value", "Write abs(x).")
+            return apply("max", args[0], -args[0])
+        if not args[1:]:
+            raise self.error(f"{name} needs two values or more", f"Write {name}(a, b).")
+        return reduce(lambda a, b: apply(name, a, b), args)
+
     def named(self, name: str) -> Expr:
+        if name in KINKED and self.next == "(":
+            return self.kinked(name)
         if name in FUNCTIONS or name in self.functions:
             if self.next != "(":
                 raise self.error(f"{name} needs brackets", f"Write {name}(...).")
@@ -198,6 +223,8 @@ class _Parser:
             return self.names[name]
         if name == "pi":
             return PI
+        if name in KINKED:
+            raise self.error(f"{name} needs brackets", f"Write {name}(...).")
         if self.next == "(":
             raise self.error(f'no function "{name}"', _ALLOWED)
         raise self.error(f'unknown name "{name}"', suggestion(name, self.names))

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from epiplan.formulas.expression import ARITHMETIC, FUNCTIONS, Expr, ordered, whole_exponent
+from epiplan.formulas.expression import ARITHMETIC, FUNCTIONS, POSITIVE, Expr, ordered, whole_exponent
 
 Array = NDArray[np.float64]
 Function = Callable[[Sequence[Any]], list[Any]]
@@ -35,7 +35,10 @@ def to_float(value: Fraction) -> float:
 
 FLOATS = Algebra(
     lambda value: np.float64(to_float(value)),
-    ARITHMETIC | {name: getattr(np, name) for name in FUNCTIONS} | {"pow": np.power, "pi": lambda: np.pi},
+    ARITHMETIC
+    | {name: getattr(np, name) for name in FUNCTIONS}
+    | {"pow": np.power, "pi": lambda: np.pi}
+    | {"min": np.minimum, "max": np.maximum, POSITIVE: lambda x: np.heaviside(x, 0.0)},
 )
 
 

@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
-from epiplan.formulas.expression import Expr, ordered
+from epiplan.formulas.expression import POSITIVE, Expr, ordered
 from epiplan.formulas.program import Algebra, evaluate, to_float
 
 Range = tuple[float, float]
@@ -25,6 +25,11 @@ def inverse(a: Range) -> Range:
 
 def _rising(function: Callable[[float], float], least: float = -math.inf) -> Callable[[Range], Range]:
     return lambda a: (float(function(max(a[0], least))), float(function(max(a[1], least))))
+
+
+def _end_by_end(choose: np.ufunc) -> Callable[[Range, Range], Range]:
+    # Python's own min and max would drop a NaN, and with it the news that nothing is known.
+    return lambda a, b: (float(choose(a[0], b[0])), float(choose(a[1], b[1])))
 
 
 def _wave(function: Callable[[float], float]) -> Callable[[Range], Range]:
@@ -60,6 +65,9 @@ RANGES = Algebra(
         "sqrt": _rising(np.sqrt, 0.0),
         "sin": _wave(math.sin),
         "cos": _wave(math.cos),
+        "min": _end_by_end(np.minimum),
+        "max": _end_by_end(np.maximum),
+        POSITIVE: _rising(lambda x: np.heaviside(x, 0.0)),
         "pi": lambda: (math.pi, math.pi),
     },
     _whole_power,

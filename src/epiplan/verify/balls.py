@@ -10,7 +10,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from flint import arb, arb_series, ctx, fmpq
 
-from epiplan.formulas.expression import ARITHMETIC, FUNCTIONS
+from epiplan.formulas.expression import ARITHMETIC, FUNCTIONS, POSITIVE
 from epiplan.formulas.program import Algebra, Array
 
 Ball: TypeAlias = Any
@@ -86,10 +86,24 @@ def _whole_power(base: Ball | Series, exponent: int) -> Ball | Series:
     return result
 
 
+def _larger(a: Ball | Series, b: Ball | Series) -> Ball | Series:
+    """Where the two may cross, a series keeps only its value: it has no derivatives."""
+    x, y = coefficient(a, 0), coefficient(b, 0)
+    value = x.max(y) if x.is_finite() and y.is_finite() else UNDEFINED
+    if value.is_finite() and (x > y or y > x):
+        return a if x > y else b
+    return arb_series([value], prec=1) if isinstance(a, arb_series) or isinstance(b, arb_series) else value
+
+
+def _positive(x: Ball) -> Ball:
+    return arb(1) if x > 0 else arb(0) if x <= 0 else arb(0.5, 0.5) if x.is_finite() else UNDEFINED
+
+
 BALLS = Algebra(
     ball,
     ARITHMETIC
     | {name: lambda x, name=name: getattr(x, name)() for name in FUNCTIONS}
-    | {"mul": _multiply, "div": _divide, "pow": lambda a, b: a**b, "pi": arb.pi},
+    | {"mul": _multiply, "div": _divide, "pow": lambda a, b: a**b, "pi": arb.pi}
+    | {"max": _larger, "min": lambda a, b: -_larger(-a, -b), POSITIVE: _positive},
     _whole_power,
 )

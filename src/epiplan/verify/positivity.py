@@ -119,6 +119,8 @@ _INTERVALS = Algebra(
         "sqrt": _beside_one,
         "sin": lambda _: (-1, 1),
         "cos": lambda _: (-1, 1),
+        "min": lambda a, b: (min(a[0], b[0]), min(a[1], b[1])),
+        "max": lambda a, b: (max(a[0], b[0]), max(a[1], b[1])),
         "pi": lambda: (3, 4),
     },
     _whole_power,

@@ -24,6 +24,7 @@ class Integrator:
         varying = [*self.names, TIME, DURATION]
         self.constants = sorted(frozenset().union(*(each.names for each in slopes.values())) - set(varying))
         operations = ARITHMETIC | {name: getattr(casadi, name) for name in FUNCTIONS}
+        operations |= {"min": casadi.fmin, "max": casadi.fmax}
         algebra = Algebra(
             lambda value: casadi.SX(to_float(value)),
             operations | {"pow": casadi.power, "pi": lambda: casadi.SX(np.pi)},

@@ -7,7 +7,17 @@ face (Müller's theorem): the lower face of x follows the least x' with x held t
 from collections.abc import Collection, Mapping, Sequence
 from functools import reduce
 
-from epiplan.formulas.expression import ONE, PI, ZERO, Expr, apply, ordered, symbol, whole_exponent
+from epiplan.formulas.expression import (
+    ONE,
+    PI,
+    ZERO,
+    Expr,
+    apply,
+    is_absolute,
+    ordered,
+    symbol,
+    whole_exponent,
+)
 from epiplan.formulas.ranges import Range, ranges
 
 Pair = tuple[Expr, Expr]
@@ -77,6 +87,10 @@ class Faces:
                 return _product(a, _inverse(b, signs[1]), *signs)
             case "pow":
                 return self._power(node, a, b, signs)
+            case "max" if is_absolute(node):
+                return greatest(a[0], b[0], ZERO), greatest(a[1], b[1])
+            case "min" | "max":
+                return apply(node.op, a[0], b[0]), apply(node.op, a[1], b[1])
             case "exp":
                 return apply("exp", a[0]), apply("exp", a[1])
             case "log" | "sqrt":

@@ -12,6 +12,7 @@ from epiplan.formulas.calculus import gradients, linear_form
 from epiplan.formulas.expression import (
     ARITHMETIC,
     FUNCTIONS,
+    KINKS,
     PI,
     Expr,
     apply,
@@ -45,9 +46,11 @@ def blocks(field: Mapping[str, Expr]) -> list[list[str]] | None:
 
 
 def analytic(roots: Sequence[Expr], box: Mapping[str, Range]) -> bool:
-    """Whether no divisor, and no argument of a root or logarithm, comes to zero anywhere in the box."""
+    """Whether there is no kink, and no divisor or argument of a root or logarithm is zero in the box."""
     spans = ranges(roots, box)
     for node in ordered(roots):
+        if node.op in KINKS:
+            return False
         power = whole_exponent(node)
         if node.op == "div" or (power is not None and power < 0):
             low, high = spans[node.args[node.op == "div"]]

@@ -17,7 +17,7 @@ from epiplan.engines.scip.closed_forms.formulation import ABS, SOFTPLUS
 from epiplan.engines.scip.program.builder import Builder, Limit, Unencodable, combined, constant, value_of
 from epiplan.engines.scip.program.solver import Terms
 from epiplan.formulas.conditions import Comparison, Condition, Constraint, conjuncts
-from epiplan.formulas.expression import Expr
+from epiplan.formulas.expression import KINKS, Expr
 from epiplan.formulas.program import FLOATS, Algebra, Array, evaluate, to_float
 
 
@@ -83,6 +83,9 @@ class Encoder:
             return combined((1 / number, a)) if number else model.quotient(a, b)
         if op == "pow":
             return self._power(a, b)
+        if op in KINKS:
+            distance = self.terms(self._apply(ABS, combined((1, a), (-1, b))))
+            return combined((0.5, a), (0.5, b), (0.5 if op == "max" else -0.5, distance))
         if op == SOFTPLUS:
             return model.softplus(a)
         if op in ("log", "sqrt"):
