@@ -27,6 +27,11 @@ MODELS = {
         "S E beta * S * I / N", "- E 5 * (1 + sin(t))", "E I E / 2", "I R gamma * I", "I - I / 50"
     ),
     "departures": flows("S I beta * S * I / N", "I R gamma * I", "S - S / 90", "R V 0 * R", "V - V / 3"),
+    "doses": flows("S I beta * S * I / N * max(1 - V / 6000, 0.4)", "I R gamma * I", "S V min(S / 20, 350)"),
+    "overflow": flows("S I beta * S * I / N", "I R gamma * min(I, 900)", "I D 0.08 * max(I - 900, 0)"),
+    "nested": flows(
+        "S I beta * S * I / N * min(0.7 + abs(t - 11) / 20, max(1.2 - I / 3000, 0.8))", "I R gamma * I"
+    ),
 }
 
 

@@ -14,7 +14,7 @@ from epiplan.verify.balls import ball, precision
 from epiplan.verify.closed_form import solved
 from epiplan.verify.conservation import implied_uppers
 from epiplan.verify.flow import Precision
-from epiplan.verify.growth import grown
+from epiplan.verify.odes.growth import grown
 from epiplan.verify.trajectory import enclose
 from epiplan.verify.verifier import PRECISIONS
 

@@ -1,16 +1,19 @@
 """Derivatives of expressions, and the linear structure that they reveal."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 
 from epiplan.formulas.expression import KINKS, ONE, POSITIVE, ZERO, Expr, apply, ordered, substitute
 
 
-def gradients(roots: Sequence[Expr], names: Collection[str]) -> list[dict[str, Expr]]:
+def gradients(
+    roots: Sequence[Expr], names: Collection[str], kinked: Callable[[Expr, Expr, Expr], Expr] | None = None
+) -> list[dict[str, Expr]]:
     """For each root, its partial derivatives by those of `names` that it contains.
 
-    On a kink they are one-sided: the rate of change as that symbol rises.
+    On a kink they are one-sided: the rate of change as that symbol rises. `kinked` replaces that rule,
+    giving a kink's derivative from the kink and the derivatives of its two arguments.
     """
-    wanted = frozenset(names)
+    wanted, kinked = frozenset(names), kinked or _one_sided
     found: dict[Expr, dict[str, Expr]] = {}
     for node in ordered(roots, lambda node: not wanted.isdisjoint(node.names)):
         found[node] = gradient = {node.name: ONE} if node.name in wanted else {}
@@ -18,7 +21,7 @@ def gradients(roots: Sequence[Expr], names: Collection[str]) -> list[dict[str, E
             continue
         if node.op in KINKS:
             left, right = (found[arg] for arg in node.args)
-            gradient |= {x: _kinked(node, left.get(x, ZERO), right.get(x, ZERO)) for x in left | right}
+            gradient |= {x: kinked(node, left.get(x, ZERO), right.get(x, ZERO)) for x in left | right}
             continue
         for position, arg in enumerate(node.args):
             for name, inner in found[arg].items():
@@ -26,7 +29,7 @@ def gradients(roots: Sequence[Expr], names: Collection[str]) -> list[dict[str, E
     return [{name: value for name, value in found[root].items() if value is not ZERO} for root in roots]
 
 
-def _kinked(node: Expr, left: Expr, right: Expr) -> Expr:
+def _one_sided(node: Expr, left: Expr, right: Expr) -> Expr:
     """The derivative of a minimum or maximum whose arguments have the derivatives `left` and `right`."""
     a, b = node.args if node.op == "max" else node.args[::-1]
     first, second = apply(POSITIVE, a - b), apply(POSITIVE, b - a)

@@ -10,7 +10,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from flint import arb, arb_series, ctx, fmpq
 
-from epiplan.formulas.expression import ARITHMETIC, FUNCTIONS, POSITIVE
+from epiplan.formulas.expression import ARITHMETIC, FUNCTIONS
 from epiplan.formulas.program import Algebra, Array
 
 Ball: TypeAlias = Any
@@ -60,6 +60,11 @@ def magnitudes(values: Sequence[Ball]) -> Array:
     return np.array([above(value.abs_upper()) for value in values])
 
 
+def between(a: Ball, b: Ball) -> Ball:
+    """A ball that holds both, and so all that lies between them."""
+    return a.union(b) if a.is_finite() and b.is_finite() else UNDEFINED
+
+
 def _undefined_like(value: Ball | Series) -> Ball | Series:
     if isinstance(value, arb_series):
         return arb_series([UNDEFINED] * value.prec, prec=value.prec)
@@ -87,16 +92,14 @@ def _whole_power(base: Ball | Series, exponent: int) -> Ball | Series:
 
 
 def _larger(a: Ball | Series, b: Ball | Series) -> Ball | Series:
-    """Where the two may cross, a series keeps only its value: it has no derivatives."""
+    """Where the two may cross, a series keeps only its value, and a slope between theirs."""
     x, y = coefficient(a, 0), coefficient(b, 0)
     value = x.max(y) if x.is_finite() and y.is_finite() else UNDEFINED
     if value.is_finite() and (x > y or y > x):
         return a if x > y else b
-    return arb_series([value], prec=1) if isinstance(a, arb_series) or isinstance(b, arb_series) else value
-
-
-def _positive(x: Ball) -> Ball:
-    return arb(1) if x > 0 else arb(0) if x <= 0 else arb(0.5, 0.5) if x.is_finite() else UNDEFINED
+    if isinstance(a, arb_series) or isinstance(b, arb_series):
+        return arb_series([value, between(coefficient(a, 1), coefficient(b, 1))], prec=2)
+    return value
 
 
 BALLS = Algebra(
@@ -104,6 +107,6 @@ BALLS = Algebra(
     ARITHMETIC
     | {name: lambda x, name=name: getattr(x, name)() for name in FUNCTIONS}
     | {"mul": _multiply, "div": _divide, "pow": lambda a, b: a**b, "pi": arb.pi}
-    | {"max": _larger, "min": lambda a, b: -_larger(-a, -b), POSITIVE: _positive},
+    | {"max": _larger, "min": lambda a, b: -_larger(-a, -b)},
     _whole_power,
 )

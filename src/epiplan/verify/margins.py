@@ -128,8 +128,10 @@ class Margin:
         anywhere = function([arb_series(p(middle)(reach), prec=_TERMS + 1) for p in paths])
         bounds = []
         for i in self._index.values():
-            bound, whole = coefficient(anywhere[3 * i + 2], _TERMS), coefficient(anywhere[3 * i + 2], 0)
-            for k in reversed(range(_TERMS)):
+            # Across a kink, a series has only its value and its slope.
+            terms = max(getattr(anywhere[3 * i + 2], "prec", _TERMS + 1) - 1, 1)
+            bound, whole = coefficient(anywhere[3 * i + 2], terms), coefficient(anywhere[3 * i + 2], 0)
+            for k in reversed(range(terms)):
                 rise = bound.upper() * span if not bound <= 0 else 0
                 bound = coefficient(here[3 * i + 2], k) + rise
             bounds.append(min(bound, whole, key=above))

@@ -20,9 +20,9 @@ _ZERO = arb(0)
 
 
 class Taylor:
-    def __init__(self, odes: Mapping[str, Expr]) -> None:
-        self._odes, varying = odes, frozenset([*odes, TIME])
-        nodes = ordered(odes.values(), lambda node: not varying.isdisjoint(node.names))
+    def __init__(self, odes: Mapping[str, Expr], watched: Sequence[Expr] = ()) -> None:
+        self._odes, self._watched, varying = odes, watched, frozenset([*odes, TIME])
+        nodes = ordered([*odes.values(), *watched], lambda node: not varying.isdisjoint(node.names))
         self._fixed = [node for node in nodes if varying.isdisjoint(node.names)]
         self._moving = [node for node in nodes if not varying.isdisjoint(node.names)]
         self._program = Program(self._fixed)
@@ -30,7 +30,10 @@ class Taylor:
     def bind(
         self, constants: Mapping[str, Ball], order: int
     ) -> Callable[[Sequence[Ball], Ball], list[Coefficients]]:
-        """The function from a state and a time to each state's coefficients, up to `order`."""
+        """The function from a state and a time to each state's coefficients, up to `order`.
+
+        Those of the watched expressions follow, up to one order less. The next call overwrites them all.
+        """
         fixed = dict(zip(self._fixed, self._program.bind(BALLS, constants)(()), strict=True))
         named: dict[str, Coefficients] = {name: [] for name in (*self._odes, TIME)}
         lists = {node: [value] + [_ZERO] * order for node, value in fixed.items()}
@@ -52,7 +55,7 @@ class Taylor:
                     own.append(rule(k))
                 for own, slope in links:
                     own.append(slope[k] / (k + 1))
-            return [own for own, _ in links]
+            return [own for own, _ in links] + [lists[each][:order] for each in self._watched]
 
         return expand
 
