@@ -97,6 +97,8 @@ def _larger(a: Ball | Series, b: Ball | Series) -> Ball | Series:
     value = x.max(y) if x.is_finite() and y.is_finite() else UNDEFINED
     if value.is_finite() and (x > y or y > x):
         return a if x > y else b
+    if value.is_finite() and (x >= 0 or y >= 0):
+        value = value.nonnegative_part()  # Rounding must not leave max(x, 0) without a root.
     if isinstance(a, arb_series) or isinstance(b, arb_series):
         return arb_series([value, between(coefficient(a, 1), coefficient(b, 1))], prec=2)
     return value

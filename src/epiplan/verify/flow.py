@@ -24,6 +24,7 @@ from epiplan.hybrid.problem import TIME
 from epiplan.verify.balls import BALLS, Ball, Polynomial, ball, below, coefficient, magnitudes
 from epiplan.verify.odes.branches import held, holding
 from epiplan.verify.odes.crossings import Lead
+from epiplan.verify.odes.factors import factored
 from epiplan.verify.odes.growth import grown
 from epiplan.verify.odes.jacobian import Jacobian
 from epiplan.verify.odes.taylor import Taylor
@@ -68,9 +69,10 @@ class Piece:
 
 @lru_cache(maxsize=8)
 def _programs(odes: tuple[tuple[str, Expr], ...]) -> tuple[Taylor, Program, Jacobian, int]:
-    smooth, leads = held(dict(odes))
+    rates = factored(dict(odes))
+    smooth, leads = held(rates)
     slopes = Program([*smooth.values(), *leads], [*smooth, TIME])
-    return Taylor(smooth, leads), slopes, Jacobian(dict(odes)), len(leads)
+    return Taylor(smooth, leads), slopes, Jacobian(rates), len(leads)
 
 
 class EnclosedFlow:
