@@ -114,13 +114,11 @@ def test_the_tube_contains_the_solution_even_where_the_wrong_argument_is_held(na
     assert_enclosed(name, PRECISIONS[0])
 
 
-def test_a_piece_on_which_an_argument_is_far_wrong_is_shortened(monkeypatch):
-    lasts = Lead.lasts
-    monkeypatch.setattr(Lead, "lasts", lambda lead, length: lasts(lead, length) and length)
-    with precision(64, 20):
-        end = enclose(*problem_of("crosses"), Precision(18, 1e-6, 64), lambda: None).end["y"]
-    assert end.rad() < 1e-3
-    assert end.contains(arb(float(overflow(3))))
+def test_nothing_is_proved_with_an_argument_held_that_is_far_wrong(monkeypatch):
+    monkeypatch.setattr(Lead, "lasts", lambda _, length: length)
+    found = verify(*problem_of("crosses", objective=Objective("final", (symbol("y"),))))
+    assert (found.verdict, found.objective) == ("checked", pytest.approx(float(overflow(3))))
+    assert "not smooth" in found.reason
 
 
 @pytest.mark.parametrize("name", CASES)
