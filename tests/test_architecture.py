@@ -25,7 +25,7 @@ APART = {
 INNER_LAYERS = {
     "data": ["values", "formats", "tables", "dated"],
     "scenario": ["file", "model"],
-    "engines": ["discrete", "continuous", "lattice", "search", "local", "scip"],
+    "engines": ["discrete", "continuous", "smooth", "lattice", "search", "collocation", "local", "scip"],
     "engines.scip": ["closed_forms", "program"],
 }
 MOST_MODULES = 13

@@ -231,7 +231,7 @@ def test_next_weeks_fit_allows_for_what_was_in_force_and_the_plan_keeps_it(tmp_p
     document = epiplan.plan(loaded, keep=taken).to_dict()
     assert document["kept_until_day"] == 35 <= document["periods"][0]["end_day"] < 70
     assert not loaded.warnings
-    epiplan.plan(loaded)
+    assert epiplan.plan(loaded).to_dict()["periods"] == document["periods"]
     epiplan.plan(loaded, keep=periods((28, "distancing"), (70, "open")))
     (other,) = loaded.warnings
-    assert "not what the fit took to be in force" in other
+    assert other.startswith("From 22 Feb 2027, the kept plan is not")

@@ -8,7 +8,8 @@ from html.parser import HTMLParser
 import pytest
 
 import epiplan
-from epiplan.answers.panels import MAX_PANELS, charges, panels
+from epiplan.answers.costs import charges
+from epiplan.answers.panels import MAX_PANELS, panels
 from epiplan.examples import companions, example
 from epiplan.report.assumptions import spelt
 from epiplan.report.figures import figures

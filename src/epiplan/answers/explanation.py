@@ -109,7 +109,7 @@ def _search_beside(answer: Answer, found: Explanation, searches: SideSearches) -
     if plan is None:
         return
     stepwise = isinstance(problem.timing, Grid) and not problem.earliest and not problem.objective.terms
-    if stepwise and problem.temporal and answer.cost:
+    if stepwise and problem.temporal and answer.cost and not answer.scenario.options.controls:
         excess = (
             screen(problem, answer.scenario.runs, plan, searches.check).excess
             if answer.scenario.variants

@@ -1,4 +1,4 @@
-"""The numbers behind an answer's pictures: each limited quantity over time, and what each measure costs."""
+"""The numbers behind an answer's pictures: each limited quantity over time."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -16,11 +16,11 @@ from epiplan.answers.curves import (
     untouched,
 )
 from epiplan.formulas.calculus import linear_form
-from epiplan.formulas.expression import ONE, ZERO, Expr
+from epiplan.formulas.expression import ONE, ZERO, Expr, symbol
 from epiplan.formulas.program import Array
 from epiplan.hybrid.outcome import Violation
+from epiplan.scenario.objective import COST
 from epiplan.scenario.recovery import as_written
-from epiplan.scenario.translation import objective_formula
 
 MAX_PANELS = 8
 _HEADROOM = 2.5  # An unchecked epidemic can dwarf its limit, so the view stops at this multiple of the rest.
@@ -105,13 +105,18 @@ def panels(answer: Answer) -> list[Panel]:
 def _shown(answer: Answer) -> list[ShownQuantity]:
     scenario, problem = answer.scenario, answer.problem
     shown = limited_quantities(as_written(problem))
-    if formula := objective_formula(scenario.spec.objective.minimize):
-        shown.append(ShownQuantity(formula, problem.objective.terms[0], None, True))
+    for part in scenario.parts:
+        if part.kind != COST and all(
+            part.quantity is not each.quantity for each in shown if each.bound is None
+        ):
+            shown.append(ShownQuantity(part.text, part.quantity, None, True))
     if not shown:
         names = scenario.model.compartments
         shown = [
             ShownQuantity(name, scenario.model.quantity(name, ""), None, True) for name in names[1:] or names
         ]
+    whole = [each for each in scenario.options.controls if each.group is None]
+    shown += [ShownQuantity(each.name, symbol(each.action), None, True) for each in whole]
     for observation in scenario.spec.fit.observations if scenario.spec.fit and scenario.observed else ():
         quantity = scenario.model.quantity(observation.quantity, "")
         # A running total that only the fit names is not among the states that a plan replays.
@@ -129,27 +134,7 @@ def _unit(answer: Answer, quantity: Expr) -> str:
     model = answer.scenario.model
     if any(quantity is model.quantity(name, "") for name in model.rate_names):
         return "people a day"
+    if any(quantity.name == each.action for each in answer.scenario.options.controls):
+        return "intensity"
     found = linear_form(quantity, answer.problem.odes)
     return "people" if found and found[1] is ZERO and set(found[0].values()) == {ONE} else "value"
-
-
-@dataclass(frozen=True)
-class Charge:
-    """What a level or measure costs over the days on which it is in force."""
-
-    name: str
-    days: float
-    cost_per_day: float
-    cost: float
-
-
-def charges(answer: Answer) -> tuple[list[Charge], float]:
-    """The daily costs of what the plan uses, and the rest of its verified cost: starts and switches."""
-    found = []
-    for option in answer.scenario.options.all:
-        used = [each for each in answer.periods if option.name in (each.level, *each.measures)]
-        if days := sum(each.end_day - each.start_day for each in used):
-            found.append(Charge(option.name, days, option.cost_per_day, days * option.cost_per_day))
-    total = answer.cost or 0.0
-    rest = total - sum(each.cost for each in found)
-    return found, rest if rest > 1e-9 * total else 0.0

@@ -17,7 +17,9 @@ ScenarioFile = Annotated[Path, typer.Argument(help="A scenario file (TOML).", me
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON document and nothing else.")]
 TimeLimit = Annotated[float, typer.Option(help="Seconds to search for.", metavar="S")]
 Gap = Annotated[float, typer.Option(help="Stop within this share of the optimum.", metavar="SHARE")]
-Engine = Annotated[str, typer.Option(help="auto, lattice, search, scip or local.", metavar="NAME")]
+Engine = Annotated[
+    str, typer.Option(help="auto, lattice, search, scip, collocation or local.", metavar="NAME")
+]
 Out = Annotated[Path | None, typer.Option(help="Save the result.", metavar="PLAN.json")]
 Csv = Annotated[Path | None, typer.Option(help="Save the daily trajectory.", metavar="T.csv")]
 Plot = Annotated[Path | None, typer.Option(help="Save a picture: PNG, SVG or PDF.", metavar="P.png")]

@@ -3,13 +3,19 @@
 from importlib import import_module
 from typing import Protocol, cast
 
+from epiplan.engines.constant_plans import offer_constant_plans
 from epiplan.engines.run import GaveUp, Run, Settings, Stop
 from epiplan.hybrid.outcome import Outcome
 from epiplan.hybrid.problem import Problem
 from epiplan.system.errors import InputError, suggestion
 
-ENGINES = ("lattice", "search", "scip", "local")
+ENGINES = ("lattice", "search", "scip", "collocation", "local")
 """Packages beside this file, in order of preference. Each is imported only when its turn comes."""
+_AFTER_CONSTANT_PLANS = (
+    "scip",
+    "collocation",
+    "local",
+)  # The others are exact, or try them in their own time.
 
 
 class Engine(Protocol):
@@ -43,6 +49,8 @@ def run_engines(run: Run) -> Outcome:
                 continue
             run.engine = name
             try:
+                if name in _AFTER_CONSTANT_PLANS and run.plan is None:
+                    offer_constant_plans(run)
                 engine.solve(run)
                 return run.outcome(declined, None)
             except GaveUp as reason:

@@ -1,6 +1,6 @@
 """The state that engines share while they work: the clock, the best verified plan and the best bound.
 
-Engines always minimise a *loss*: the final or peak value, or else the reward with its sign turned.
+Engines always minimise a *loss*: the objective, with its sign turned where that is a reward.
 """
 
 import math

@@ -88,7 +88,7 @@ def calibrate(
         *end_of_fit_warnings(comparisons),
     ]
     known = since + decisions.end
-    if last > known and len(scenario.options.all) > 1:
+    if last > known and len(scenario.options.actions) > 1:
         warnings.append(
             f"The data run past {scenario.calendar.spoken(known)}, and the fit takes the baseline "
             "to have been in force from then. Say what was in force with --keep, or move start on."

@@ -41,6 +41,7 @@ class _Period(Section):
     end_day: float
     level: str
     measures: list[str]
+    controls: dict[str, float] = Field(default_factory=dict)
 
 
 class _Premises(Section):
@@ -98,7 +99,7 @@ def starting_from(scenario: Scenario, content: Any) -> Scenario:
         seen,
         {name: (each.value, each.low, each.high) for name, each in saved.estimates.items()},
         premises.sizes if premises else (),
-        [Period(p.start_day, p.end_day, p.level, tuple(p.measures)) for p in history],
+        [Period(p.start_day, p.end_day, p.level, tuple(p.measures), controls=p.controls) for p in history],
     )
     fitted = scenario.with_fit(fit)
     outdated = warn_if_outdated(fitted, content, "fit", "Run epiplan fit again.")

@@ -213,7 +213,7 @@ class _Parser:
     def named(self, name: str) -> Expr:
         if name in KINKED and self.next == "(":
             return self.kinked(name)
-        if name in FUNCTIONS or name in self.functions:
+        if name in FUNCTIONS or (name in self.functions and (self.next == "(" or name not in self.names)):
             if self.next != "(":
                 raise self.error(f"{name} needs brackets", f"Write {name}(...).")
             if name in self.functions:

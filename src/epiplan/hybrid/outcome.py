@@ -38,14 +38,14 @@ class Verification:
     tolerance: float
     reward: float
     objective: float
-    """The total reward, or the final or peak value where the problem minimises one."""
+    """The total reward, or what the problem minimises in its place."""
     violations: tuple[Violation, ...] = ()
     extremes: tuple[Extreme, ...] = ()
     reason: str | None = None
     held: int | None = None
     """Where there are draws: in how many the plan is valid."""
-    peak_time: float | None = None
-    """Where a peak is minimised: when it comes."""
+    peak_times: tuple[float, ...] = ()
+    """When each peak in the objective comes."""
 
 
 @dataclass(frozen=True)

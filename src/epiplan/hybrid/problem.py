@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from bisect import bisect_right
-from collections.abc import Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from typing import Literal
@@ -104,10 +104,29 @@ class Lag:
 
 @dataclass(frozen=True)
 class Objective:
-    """Maximise the total reward, or minimise the largest of `terms` at the end or over all time."""
+    """Maximise the total reward, or minimise the largest of `terms` at the end or over all time.
 
-    kind: Literal["reward", "final", "peak"] = "reward"
+    A `sum` minimises `weight` times the cost, which is the reward with its sign turned, plus the largest of
+    its groups. A group is a term for the end, and then `peaks` terms that each count at their highest.
+    """
+
+    kind: Literal["reward", "final", "peak", "sum"] = "reward"
     terms: tuple[Expr, ...] = ()
+    weight: Fraction = Fraction(0)
+    peaks: int = 0
+
+    @property
+    def cost_weight(self) -> float:
+        return 1.0 if self.kind == "reward" else float(self.weight)
+
+    @property
+    def groups(self) -> list[tuple[Expr, tuple[Expr, ...]]]:
+        """Any objective as a sum: each group's final term, and its peak terms."""
+        if self.kind == "peak":
+            return [(ZERO, (term,)) for term in self.terms]
+        size = 1 + self.peaks
+        starts = range(0, len(self.terms), size)
+        return [(self.terms[i], self.terms[i + 1 : i + size]) for i in starts] or [(ZERO, ())]
 
 
 @dataclass(frozen=True)
@@ -171,8 +190,25 @@ class Problem:
         return sum((step.duration for step in self.kept), Fraction(0))
 
     @property
+    def plain_odes(self) -> bool:
+        """Whether every state follows an ODE, and no equation or limit knows when its step began."""
+        during = [each.names for each in (*self.odes.values(), *self.objective.terms)]
+        during += [each.names for each in self.temporal + self.goals]
+        return len(self.odes) == len(self.states) and self.opening.keys().isdisjoint(
+            frozenset().union(*during)
+        )
+
+    @property
     def earliest(self) -> bool:
         return isinstance(self.timing, Grid) and self.timing.earliest
+
+    def feeding(self, names: Iterable[Collection[str]]) -> list[str]:
+        """The states with an ODE that are among some names, or that affect one that is."""
+        found: set[str] = set()
+        while more := {name for each in names for name in each if name in self.odes} - found:
+            found |= more
+            names = [self.odes[name].names for name in more]
+        return [name for name in self.odes if name in found]
 
     def substitute(self, values: Mapping[str, Operand]) -> Problem:
         """The problem with symbols replaced in all of its expressions."""
@@ -189,7 +225,7 @@ class Problem:
             temporal=tuple(each.substitute(values) for each in self.temporal),
             goals=tuple(each.substitute(values) for each in self.goals),
             reward=substitute(self.reward, values),
-            objective=Objective(self.objective.kind, tuple(substitute_all(self.objective.terms, values))),
+            objective=replace(self.objective, terms=tuple(substitute_all(self.objective.terms, values))),
         )
 
     def numeric(self) -> Problem:

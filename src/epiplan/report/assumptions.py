@@ -26,13 +26,17 @@ def assumptions(scenario: Scenario) -> list[Listing]:
     ]
     options = [
         (each["name"], spelt({key: value for key, value in each.items() if key != "name"}) or "no effect")
-        for each in (*content.get("levels", ()), *content.get("measures", ()))
+        for each in (*content.get("levels", ()), *content.get("measures", ()), *content.get("controls", ()))
     ]
     fitted = "As written. The fit replaces what it estimated." if scenario.fitted else ""
     drawn = "As written. Each draw replaces some of them." if scenario.variants else ""
     listings = [
         Listing("Schedule and limits", list(_frame(scenario))),
-        Listing("Levels and measures", options, "set replaces a parameter; scale multiplies it."),
+        Listing(
+            "Levels, measures and controls" if scenario.spec.controls else "Levels and measures",
+            options,
+            "set replaces a parameter; scale multiplies it.",
+        ),
         Listing("Flows", flows, "People a day."),
         Listing("Estimates", list(_estimates(scenario)), "From the fit, with 90% intervals."),
         Listing("Parameters", _rows(content.get("parameters", {})), fitted or drawn),
@@ -78,6 +82,8 @@ def _frame(scenario: Scenario) -> Iterator[Row]:
     if limits.recover_by is not None:
         yield "recover_by", spelt(limits.recover_by)
     yield "minimize", scenario.spec.objective.minimize
+    if discount := scenario.spec.objective.discount_per_year:
+        yield "discount_per_year", spelt(discount)
 
 
 def _people(scenario: Scenario) -> Iterator[Row]:

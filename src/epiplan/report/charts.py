@@ -21,7 +21,7 @@ from epiplan.formulas.program import Array
 from epiplan.report.wording import figure
 from epiplan.scenario.file.calendar import Calendar
 
-BLUE, VERMILION, GREEN, GREY, INK = "#0072B2", "#D55E00", "#009E73", "#6b7280", "#1f2937"
+BLUE, VERMILION, GREEN, PURPLE, GREY, INK = "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#6b7280", "#1f2937"
 _STYLE: dict[Any, Any] = {
     "axes.spines.top": False,
     "axes.spines.right": False,
@@ -33,6 +33,7 @@ _STYLE: dict[Any, Any] = {
     "svg.hashsalt": "epiplan",
     "text.parse_math": False,  # A name with dollar signs stays a name.
 }
+_BAR = 0.7  # A full bar of the calendar, as a share of its row.
 _drawing = threading.RLock()
 
 
@@ -84,7 +85,8 @@ def option_colours(answer: Answer) -> dict[str, str]:
     baseline, *others = options.levels
     ranked = sorted(others, key=lambda level: level.cost_per_day)
     levels = {each.name: shade((i + 0.5) / len(ranked)) for i, each in enumerate(ranked)}
-    return {baseline.name: "#b8c2cf"} | levels | {each.name: GREEN for each in options.measures}
+    rest = {each.name: GREEN for each in options.measures} | {each.name: PURPLE for each in options.controls}
+    return {baseline.name: "#b8c2cf"} | levels | rest
 
 
 def shaded(answer: Answer) -> list[tuple[float, float, str]]:
@@ -140,11 +142,12 @@ def _draw_panel(axes: Axes, panel: Panel, answer: Answer, span: tuple[float, flo
 
 
 def _draw_calendar(axes: Axes, answer: Answer, span: tuple[float, float]) -> None:
-    axis, colours, names = TimeAxis(answer.scenario.calendar), option_colours(answer), calendar_rows(answer)
-    for period in answer.periods:
-        left, right = axis.at([period.start_day, period.end_day])
-        for name in (period.level, *period.measures):
-            axes.barh(names.index(name), right - left, left=left, height=0.7, color=colours[name])
+    axis, colours, rows = TimeAxis(answer.scenario.calendar), option_colours(answer), calendar_rows(answer)
+    names = list(rows)
+    for i, (name, spans) in enumerate(rows.items()):
+        start, end, height = np.reshape(spans, (-1, 3)).T
+        bottom = i + _BAR / 2 - _BAR * height / 2
+        axes.barh(bottom, end - start, _BAR * height, axis.at(start), color=colours[name], linewidth=0)
     axis.dress(axes, *span)
     axes.grid(False)
     axes.set_xlabel("")
@@ -158,10 +161,20 @@ def shortened(text: str, length: int) -> str:
     return text if len(text) <= length else text[: length - 1] + "…"
 
 
-def calendar_rows(answer: Answer) -> list[str]:
-    """The baseline, and every level and measure that the plan uses."""
-    used = {name for period in answer.periods for name in (period.level, *period.measures)}
-    return [each.name for i, each in enumerate(answer.scenario.options.all) if i == 0 or each.name in used]
+def calendar_rows(answer: Answer) -> dict[str, list[tuple[float, float, float]]]:
+    """For the baseline, what else is used and each control: from when to when, and how strongly."""
+    options, periods = answer.scenario.options, answer.periods
+    rows = {
+        option.name: [(p.start_day, p.end_day, 1.0) for p in periods if option.name in (p.level, *p.measures)]
+        for option in options.all[options.only_controls :]
+    }
+    rows = {name: spans for name, spans in rows.items() if spans or name == options.levels[0].name}
+    return rows | {
+        each.name: [
+            (p.start_day, p.end_day, share) for p in periods if (share := each.share(p.controls[each.name]))
+        ]
+        for each in options.controls
+    }
 
 
 def legend(sheet: Figure, stack: Sequence[Axes], columns: int = 5) -> None:

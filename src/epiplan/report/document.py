@@ -6,6 +6,7 @@ from dataclasses import asdict
 from typing import Any
 
 from epiplan.answers.answer import Answer
+from epiplan.answers.costs import valued_parts
 from epiplan.hybrid.outcome import Verification
 from epiplan.report.wording import Wording
 from epiplan.scenario.file.calendar import Period
@@ -33,7 +34,8 @@ def period_entry(period: Period) -> Json:
     entry: Json = {key: int(day) if day == int(day) else day for key, day in days.items()}
     if period.start_date and period.end_date:
         entry |= {"start_date": period.start_date.isoformat(), "end_date": period.end_date.isoformat()}
-    return entry | {"level": period.level, "measures": list(period.measures)}
+    entry |= {"level": period.level, "measures": list(period.measures)}
+    return entry | {"controls": dict(period.controls)} if period.controls else entry
 
 
 def summary(answer: Answer) -> Json:
@@ -48,6 +50,7 @@ def summary(answer: Answer) -> Json:
         "bound": answer.bound,
         "gap": outcome.gap,
         "cost": answer.cost,
+        "parts": [asdict(each) for each in valued_parts(answer)],
         "engine": outcome.engine,
         "seconds": round(outcome.seconds, 3),
         "stopped": outcome.stopped,

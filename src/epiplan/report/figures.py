@@ -34,6 +34,7 @@ class Bar:
     left: float
     width: float
     colour: str
+    height: float
 
 
 @dataclass(frozen=True)
@@ -75,8 +76,8 @@ class _Scale:
     def one(self, value: float) -> float:
         return float(self.all(np.asarray(value)))
 
-    def bar(self, start: float, end: float, colour: str) -> Bar:
-        return Bar(self.one(start), round(self.one(end) - self.one(start), 2), colour)
+    def bar(self, start: float, end: float, colour: str, share: float = 1.0) -> Bar:
+        return Bar(self.one(start), round(self.one(end) - self.one(start), 2), colour, round(100 * share, 1))
 
 
 def figures(answer: Answer, shown: Sequence[Panel], rivals: Sequence[Panel] = ()) -> Figures:
@@ -84,12 +85,8 @@ def figures(answer: Answer, shown: Sequence[Panel], rivals: Sequence[Panel] = ()
     span, colours = common_span(shown), option_colours(answer)
     x = _Scale(*span)
     rows = {
-        name: [
-            x.bar(each.start_day, each.end_day, colours[name])
-            for each in answer.periods
-            if name in (each.level, *each.measures)
-        ]
-        for name in (calendar_rows(answer) if answer.periods else ())
+        name: [x.bar(start, end, colours[name], share) for start, end, share in spans]
+        for name, spans in (calendar_rows(answer) if answer.periods else {}).items()
     }
     # A limit with several comparisons has several panels of one title, which only their order tells apart.
     others = {each.title: iter([one for one in rivals if one.title == each.title]) for each in shown}

@@ -38,6 +38,7 @@ def _premises(fit: Calibration) -> Json:
         "sizes": [float(size) for size in fit.scenario.model.population.sizes],
         "in_force": [
             {"start_day": p.start_day, "end_day": p.end_day, "level": p.level, "measures": list(p.measures)}
+            | ({"controls": dict(p.controls)} if p.controls else {})
             for p in fit.history
         ],
         "slopes": mean_slopes(fit.scenario, fit.best, fit.history, fit.first_day, fit.last_day),

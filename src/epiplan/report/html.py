@@ -7,7 +7,8 @@ from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from epiplan.answers.panels import charges, panels
+from epiplan.answers.costs import charges
+from epiplan.answers.panels import panels
 from epiplan.report.assumptions import assumptions
 from epiplan.report.figures import figures
 from epiplan.report.wording import DISCLAIMER, Wording, figure

@@ -38,15 +38,20 @@ def trajectory(answer: Answer) -> Columns:
     scenario, problem, model = answer.scenario, answer.problem, answer.scenario.model
     plan, until = shown_plan(answer)
     formulas = {name: model.quantity(name, "") for name in (*model.compartments, *model.rate_names)}
-    formulas |= {name: symbol(name) for name in problem.odes if name not in formulas}
+    titles = {each.state: each.name for each in scenario.parts}
+    formulas |= {titles.get(name, name): symbol(name) for name in problem.odes if name not in formulas}
     daily = curves(problem, scenario.runs, plan, list(formulas.values()), until).daily()
     days, times = [int(time) for time in daily.times], plan.times
     actions = [step.actions for step in plan.steps] + [problem.rest]
-    named = [scenario.options.named(actions[bisect_right(times, day) - 1]) for day in days]
+    daily_actions = [actions[bisect_right(times, day) - 1] for day in days]
+    named = list(map(scenario.options.named, daily_actions))
     columns: Columns = {"day": list(days)}
     if scenario.calendar.start:
         columns["date"] = [scenario.calendar.iso(day) for day in days]
     columns |= {"level": [level for level, _ in named], "measures": ["; ".join(each) for _, each in named]}
+    for control in scenario.options.controls:
+        name = f"{control.name} (control)" if control.name in columns else control.name
+        columns[name] = [float(each[control.action]) for each in daily_actions]
     low, middle, high = np.quantile(daily.values, BAND, axis=2)
     for i, name in enumerate(formulas):
         name = f"{name} (model)" if name in columns else name

@@ -33,6 +33,7 @@ def as_text(words: Wording) -> str:
             words.headline,
             *([""] if periods else []),
             *(f"  {line}" for line in aligned(periods, right=(0, 2, 3))),
+            *section("Parts of the objective", words.parts),
             *section("Limits", words.limits),
             *section("What stands in the way", words.obstacles),
             *section("For comparison", words.comparisons),

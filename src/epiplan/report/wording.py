@@ -1,10 +1,12 @@
 """An answer in plain sentences. The terminal, the report and the page all use these."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from textwrap import shorten
 
 from epiplan.answers.answer import Answer
+from epiplan.answers.costs import valued_parts
 from epiplan.answers.curves import quantity_name
 from epiplan.answers.explanation import Explanation
 from epiplan.answers.limit_replay import LimitReplay
@@ -14,8 +16,8 @@ from epiplan.policies.triggers import Trigger
 from epiplan.scenario.file.calendar import Period
 from epiplan.scenario.history import fitted_days, replans_past
 from epiplan.scenario.recovery import DUE, Breach
-from epiplan.scenario.translation import objective_formula
 
+_LONGEST_AIM = 40
 DISCLAIMER = "epiplan is a modelling tool, not health advice."
 
 
@@ -36,8 +38,9 @@ def rounded(value: float, up: bool) -> float:
     return (math.ceil(value / unit) if up else math.floor(value / unit)) * unit
 
 
-def in_force(level: str, measures: tuple[str, ...]) -> str:
-    return " + ".join((level, *measures))
+def in_force(level: str, measures: Sequence[str], controls: Mapping[str, float] | None = None) -> str:
+    values = ", ".join(f"{name} = {figure(value)}" for name, value in (controls or {}).items())
+    return " + ".join(filter(None, (level, *measures, values)))
 
 
 @dataclass(frozen=True)
@@ -50,8 +53,22 @@ class Wording:
 
     @property
     def aim(self) -> str:
-        text, kind = self.answer.scenario.spec.objective.minimize, self.answer.problem.objective.kind
-        return "cost" if kind == "reward" else f"{kind} {objective_formula(text)}"
+        first, *others = self.answer.scenario.parts
+        if others or first.factor.value != 1 or len(first.text) > _LONGEST_AIM:
+            return "objective"
+        return "cost" if first.kind == "cost" else f"{first.kind} {first.text}"
+
+    @property
+    def parts(self) -> list[str]:
+        found = valued_parts(self.answer) if self.aim == "objective" else []
+        where = " in the worst draw" if self.answer.scenario.variants else ""
+        sentences = []
+        for each in found:
+            text = f"{shorten(each.name, 2 * _LONGEST_AIM)} is {figure(each.value, 6)}"
+            text += "" if each.name == "cost" else where
+            adds = f"; times {figure(each.factor, 6)}, it adds {figure(each.factor * each.value, 6)}"
+            sentences.append(f"{text}{adds * (each.factor != 1)}.")
+        return sentences
 
     @property
     def headline(self) -> str:
@@ -70,7 +87,11 @@ class Wording:
         if answer.objective is None or answer.cost is None:
             return "No plan was found, and none was ruled out."
         value = f"{self.aim} {figure(answer.objective, 6)}"
-        value += f", at a cost of {figure(answer.cost, 6)}" if answer.problem.objective.terms else ""
+        value += (
+            f", at a cost of {figure(answer.cost, 6)}"
+            if answer.problem.objective.terms and answer.problem.reward.names
+            else ""
+        )
         value += f", finishing on {self._on(answer.periods[-1].end_day)}" if answer.problem.earliest else ""
         if answer.settings is None:
             return f"The plan {'is valid' if answer.valid else 'is NOT valid'}: {value}."
@@ -85,7 +106,20 @@ class Wording:
             first, last = self._on(start), self._on(max(start, math.ceil(end - 1e-6) - 1))
         kept = " (kept)" if end <= self.answer.problem.kept_until else ""
         days = figure(end - start, 5)
-        return first, last, f"{days} day{'s' * (days != '1')}", in_force(period.level, period.measures) + kept
+        return first, last, f"{days} day{'s' * (days != '1')}", self._in_force(period) + kept
+
+    def _in_force(self, period: Period) -> str:
+        """Controls at rest are left out."""
+        options = self.answer.scenario.options
+        used = {
+            x.name: value
+            for x in options.controls
+            if (value := period.controls.get(x.name)) not in (None, float(x.low))
+        }
+        return (
+            in_force("" if options.only_controls else period.level, period.measures, used)
+            or "no intervention"
+        )
 
     @property
     def limits(self) -> list[str]:
@@ -257,7 +291,9 @@ class Wording:
         if bound is not None:
             apart = "" if gap is None else f", so the gap is at most {math.ceil(gap * 1000) / 1000:.1%}"
             least = figure(rounded(bound, False) if bound % 1 else bound)
-            yield f"No plan has a {self.aim} below {least}{apart}."
+            yield f"No plan has {'an' if self.aim[0] in 'aeiou' else 'a'} {self.aim} below {least}{apart}."
+        elif self.answer.valid:
+            yield "No bound is known, so a better plan may exist, and there is no telling by how much."
 
     @property
     def warnings(self) -> list[str]:

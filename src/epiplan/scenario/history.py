@@ -19,7 +19,7 @@ _INSTANT = 1e-6
 def in_force(scenario: Scenario, periods: Sequence[Period], day: float) -> dict[str, Fraction]:
     """The actions on a day. Outside the periods they are at rest."""
     found = next((each for each in periods if each.start_day <= day < each.end_day), None)
-    return scenario.options.setting(found.level, found.measures) if found else scenario.options.resting
+    return scenario.options.setting(found) if found else scenario.options.resting
 
 
 def past_decisions(scenario: Scenario, periods: Sequence[Period], first: int) -> Plan:

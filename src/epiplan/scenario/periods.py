@@ -23,10 +23,15 @@ def periods_of(scenario: Scenario, plan: Plan, first: int = 0) -> tuple[Period, 
     on = scenario.calendar.date_of
     for step, (start, end) in zip(plan.steps, pairwise(time + first for time in plan.times), strict=True):
         level, measures = scenario.options.named(step.actions)
-        if periods and (periods[-1].level, periods[-1].measures) == (level, measures):
+        controls = scenario.options.intensities(step.actions)
+        if periods and (periods[-1].level, periods[-1].measures, periods[-1].controls) == (
+            level,
+            measures,
+            controls,
+        ):
             periods[-1] = replace(periods[-1], end_day=float(end), end_date=on(end))
         elif float(end) > float(start):
-            periods.append(Period(float(start), float(end), level, measures, on(start), on(end)))
+            periods.append(Period(float(start), float(end), level, measures, on(start), on(end), controls))
     return tuple(periods)
 
 
@@ -46,6 +51,7 @@ def decisions(scenario: Scenario, periods: Sequence[Period], first: float = 0.0)
         with located(f"periods[{i}]"):
             _check_names("level", [period.level], [each.name for each in options.levels])
             _check_names("measure", period.measures, [each.name for each in options.measures])
+            _check_names("control", list(period.controls), [each.name for each in options.controls])
             if not abs(period.start_day - time) <= 1e-6:
                 due = scenario.calendar.spoken(time)
                 raise InputError(
@@ -53,7 +59,7 @@ def decisions(scenario: Scenario, periods: Sequence[Period], first: float = 0.0)
                 )
             if not period.start_day < period.end_day <= 2 * scenario.problem.hold_until + 366:
                 raise InputError("must end after it starts, and not far past schedule.days. Check its end.")
-        end, actions = exact(period.end_day), options.setting(period.level, period.measures)
+        end, actions = exact(period.end_day), options.setting(period)
         before = runs.pop().duration if runs and runs[-1].actions == actions else 0
         runs.append(Step(max(end - time, Fraction(0)) + before, actions))
         time = max(end, time)

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from epiplan.scenario.file.calendar import Period
-from epiplan.scenario.file.schema import moment, shown
+from epiplan.scenario.file.schema import MAX_NUMBER, moment, shown
 from epiplan.scenario.periods import MAX_PERIODS
 from epiplan.scenario.revisions import warn_if_outdated
 from epiplan.scenario.scenario import Scenario
@@ -74,6 +74,9 @@ def listed_periods(entries: Any, scenario: Scenario) -> list[Period]:
             level, measures = entry.get("level", scenario.options.levels[0].name), entry.get("measures", [])
             if not (isinstance(measures, list) and all(isinstance(x, str) for x in (level, *measures))):
                 raise InputError("level must be a name, and measures a list of names. Put them in quotes.")
+            controls = entry.get("controls", {})
+            if not (isinstance(controls, Mapping) and all(map(_is_number, controls.values()))):
+                raise InputError('controls must give a number for each name, as in {"u": 0.3}.')
             times = []
             for key in ("start", "end"):
                 day, dated = _day_and_date(entry, key, scenario)
@@ -84,8 +87,12 @@ def listed_periods(entries: Any, scenario: Scenario) -> list[Period]:
                     scenario.folder.warnings.append(
                         "a plan's dates and day numbers disagree; the numbers were used."
                     )
-        periods.append(Period(times[0], times[1], level, tuple(measures)))
+        periods.append(Period(times[0], times[1], level, tuple(measures), controls=dict(controls)))
     return periods
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, int | float) and not isinstance(value, bool) and abs(value) <= MAX_NUMBER
 
 
 def _day_and_date(entry: Mapping[str, Any], key: str, scenario: Scenario) -> tuple[Any, Any]:
@@ -111,8 +118,9 @@ def _day(when: Any, scenario: Scenario) -> float:
 def _tabled(table: "Table", scenario: Scenario) -> list[Period]:
     starts, ends = (_times(table, names, scenario) for names in (_STARTS, _ENDS))
     level, measures = table.find("level"), table.find("measures")
-    if starts is None or not (level or measures) or not 0 < len(table) <= MAX_PERIODS:
-        remedy = "Give a row for each period, with columns start_date (or start_day), level and measures."
+    controls = _control_columns(table, scenario)
+    if starts is None or not (level or measures or controls) or not 0 < len(table) <= MAX_PERIODS:
+        remedy = "Give a row for each period, with columns start_date (or start_day) and what is in force."
         raise InputError(f"is not a plan that can be read. {remedy}")
     order = sorted(range(len(table)), key=starts.__getitem__)
     following = [starts[row] for row in order[1:]]
@@ -130,11 +138,23 @@ def _tabled(table: "Table", scenario: Scenario) -> list[Period]:
     known = [each.name for each in scenario.options.all]
     baseline = scenario.options.levels[0].name
     periods = [
-        Period(starts[row], stop, _name(levels[row], known) or baseline, _names(lists[row], known))
+        Period(
+            starts[row],
+            stop,
+            _name(levels[row], known) or baseline,
+            _names(lists[row], known),
+            controls={name: x[row] for name, x in controls.items() if not math.isnan(x[row])},
+        )
         for row, stop in zip(order, stops, strict=True)
         if ends is not None or starts[row] < days
     ]
     return periods
+
+
+def _control_columns(table: "Table", scenario: Scenario) -> dict[str, list[float]]:
+    """An empty cell leaves its control at rest."""
+    columns = {each.name: table.find(each.name) for each in scenario.options.controls}
+    return {name: table.numbers(column).tolist() for name, column in columns.items() if column}
 
 
 def _times(table: "Table", names: Sequence[str], scenario: Scenario) -> list[float] | None:

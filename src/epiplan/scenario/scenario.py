@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from epiplan.formulas.expression import Expr, exact
+from epiplan.formulas.parser import mentioned
 from epiplan.formulas.program import Array
 from epiplan.hybrid.problem import Problem
 from epiplan.scenario.file.calendar import Calendar, Period
@@ -17,9 +18,11 @@ from epiplan.scenario.file.schema import Spec
 from epiplan.scenario.model.draws import Draws, draws_of
 from epiplan.scenario.model.equations import Model
 from epiplan.scenario.model.flow_checks import check_flows
+from epiplan.scenario.model.groups import population_of
 from epiplan.scenario.model.inputs import Inputs, Overrides
 from epiplan.scenario.model.likely_mistakes import likely_mistakes
 from epiplan.scenario.model.options import Options
+from epiplan.scenario.objective import Part, parts_of
 from epiplan.scenario.translation import translate
 from epiplan.system.errors import InputError, located
 from epiplan.system.text import read_text
@@ -55,6 +58,8 @@ class Scenario:
     calendar: Calendar
     options: Options
     inputs: Inputs
+    parts: list[Part]
+    """Of the objective."""
     problem: Problem
     draws: Draws
     variants: tuple[Variant, ...]
@@ -164,16 +169,29 @@ def build(content: Mapping[str, Any], file: str, path: Path, fence: Path | None 
     with located(file=file):
         spec, folder = validated(content), Folder(path, fence)
         calendar = Calendar(spec.start or (spec.fit.start if spec.fit else None))
-        options = Options(spec, calendar)
-        model = Model(spec, calendar, options, folder)
+        population = population_of(spec, folder)
+        options = Options(spec, calendar, population)
+        model = Model(spec, calendar, population, options, folder)
         inputs = Inputs(model, spec.initial, calendar.day(spec.fit.start if spec.fit else 0))
         with located("initial"):
-            problem = translate(spec, model, options, inputs.resolved({}))
+            written = inputs.resolved({})
+        with located("objective.minimize"):
+            parts = parts_of(spec.objective.minimize, model, written)
+        problem = translate(spec, model, options, parts, written)
         draws = draws_of(spec.uncertainty, inputs, folder)
         variants = _resolved(inputs, draws, "uncertainty.draws")
+        _check_costs(spec, written, variants)
         check_flows(model, options, [problem.parameters, *variants], float(problem.hold_until))
         folder.warnings.extend(likely_mistakes(spec, model, options))
-    return Scenario(content, file, folder, spec, calendar, options, inputs, problem, draws, variants)
+    return Scenario(content, file, folder, spec, calendar, options, inputs, parts, problem, draws, variants)
+
+
+def _check_costs(spec: Spec, written: Variant, variants: Sequence[Variant]) -> None:
+    for i, control in enumerate(spec.controls):
+        for name in mentioned(str(control.cost_per_day)):
+            if any(each.get(name) != written.get(name) for each in variants):
+                message = f'"{name}" differs by draw, but a plan has one cost. Write a number.'
+                raise InputError(message, f"controls[{i}].cost_per_day")
 
 
 def _resolved(inputs: Inputs, draws: Draws, place: str) -> tuple[Variant, ...]:

@@ -1,23 +1,24 @@
 """From a scenario's schedule, limits and objective to the general `Problem`."""
 
 import math
-import re
 from collections.abc import Mapping
 from fractions import Fraction
 
 from epiplan.formulas.expression import ZERO, exact, symbol
-from epiplan.hybrid.problem import FreeSteps, Grid, Objective, Problem, Variable
+from epiplan.hybrid.problem import FreeSteps, Grid, Problem, Variable
 from epiplan.scenario.file.schema import MAX_STEPS, Schedule, Spec, StepRange
 from epiplan.scenario.model.equations import Model, slopes
 from epiplan.scenario.model.inputs import initially
-from epiplan.scenario.model.options import Options
+from epiplan.scenario.model.options import Discount, Options
+from epiplan.scenario.objective import Part, integrals, objective_of
 from epiplan.system.errors import InputError
 
 TOLERANCE = 1e-9
-_OBJECTIVE = re.compile(r"\s*(final|peak)\s*(\(.*\))\s*", re.DOTALL)
 
 
-def translate(spec: Spec, model: Model, options: Options, inputs: Mapping[str, Fraction]) -> Problem:
+def translate(
+    spec: Spec, model: Model, options: Options, parts: list[Part], inputs: Mapping[str, Fraction]
+) -> Problem:
     """With no schedule, the problem has no steps: it can be replayed and fitted, but not planned."""
     limits, schedule = spec.limits, spec.schedule
     always = tuple(model.limit(text, f"limits.always[{i}]") for i, text in enumerate(limits.always))
@@ -26,7 +27,8 @@ def translate(spec: Spec, model: Model, options: Options, inputs: Mapping[str, F
         for level in (each for each in options.levels if each.next is not None):
             fault = f'a step of no length would get round the next of "{level.name}".'
             raise InputError(f"{fault} Give a min above 0.", "schedule.step_days.min")
-    objective = _objective(spec.objective.minimize, model)
+    discount = Discount.yearly(spec.objective.discount_per_year)
+    sums = model.totals | integrals(parts, discount)
     # Rounding upward keeps a compartment that holds everybody inside its bound.
     sizes = [math.nextafter(size, math.inf) if model.closed else math.inf for size in model.population.sizes]
     states = [
@@ -34,18 +36,18 @@ def translate(spec: Spec, model: Model, options: Options, inputs: Mapping[str, F
         for name in model.compartments
         for group, size in enumerate(sizes)
     ]
-    odes = slopes(model.states, model.transfers) | model.totals
+    odes = slopes(model.states, model.transfers) | sums
     return Problem(
-        states=(*states, *(Variable(name) for name in model.totals)),
+        states=(*states, *(Variable(name) for name in sums)),
         actions=options.actions,
-        initial={name: ZERO if name in model.totals else symbol(initially(name)) for name in odes},
+        initial={name: ZERO if name in sums else symbol(initially(name)) for name in odes},
         timing=_timing(schedule, bool(at_end)) if schedule else Grid((Fraction(0),)),
         odes=odes,
         instantaneous=options.constraints,
         temporal=always,
         goals=at_end,
-        reward=options.reward,
-        objective=objective,
+        reward=options.reward(discount),
+        objective=objective_of(parts),
         min_reward=None if limits.max_cost is None else -exact(limits.max_cost),
         rules=options.rules,
         parameters=inputs,
@@ -61,23 +63,6 @@ def translate(spec: Spec, model: Model, options: Options, inputs: Mapping[str, F
 def _compartment(name: str, most: float) -> Variable:
     above = "" if most == math.inf else " or more than the whole population"
     return Variable(name, "real", 0, most, f"the flows never leave {name} with fewer than 0 people{above}")
-
-
-def objective_formula(text: str) -> str | None:
-    """What stands inside `final(...)` or `peak(...)`."""
-    found = _OBJECTIVE.fullmatch(text)
-    return found[2][1:-1].strip() if found else None
-
-
-def _objective(text: str, model: Model) -> Objective:
-    if text.strip() == "cost":
-        return Objective()
-    formula = objective_formula(text)
-    if formula is None:
-        remedy = 'Write "cost", "final(EXPR)" or "peak(EXPR)".'
-        raise InputError(f'"{text[:60]}" is no objective. {remedy}', "objective.minimize")
-    term = model.quantity(formula, "objective.minimize")
-    return Objective("final" if text.strip().startswith("final") else "peak", (term,))
 
 
 def _timing(schedule: Schedule, has_goal: bool) -> Grid | FreeSteps:

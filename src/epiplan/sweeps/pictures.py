@@ -18,13 +18,13 @@ from epiplan.report.charts import BLUE, GREY, INK, VERMILION, legend, rendered, 
 from epiplan.report.sheets import Columns
 from epiplan.report.wording import figure
 from epiplan.scenario.scenario import Scenario
-from epiplan.scenario.translation import objective_formula
 from epiplan.sweeps.bounds import bounded, limit_texts
-from epiplan.sweeps.tables import label, varied_keys
+from epiplan.sweeps.tables import label, part_columns, varied_keys
 from epiplan.system.errors import InputError
 
 MAX_MAPS = 24
 MAX_SIDE = 60
+_MOST_FRONTIERS = 2
 _NO_PLAN = {"infeasible": "no plan possible", "unknown": "none found", "error": "failed"}
 _SIGNS = {"infeasible": "none", "unknown": "?", "error": "!"}
 _PATTERNS = {"unknown": "--", "error": ":"}
@@ -67,20 +67,23 @@ def picture(
 ) -> bytes:
     """`x_label` and `now`, the scenario's own value, are for a curve."""
     plan, written = layout(table), scenario.spec.objective.minimize
-    aim = "cost" if objective_formula(written) is None else written
-    aim = "objective" if "objective.minimize" in table else aim
+    aim = "objective" if "objective.minimize" in table else shortened(" ".join(written.split()), 60)
     titles = {key: _title(key, table[key], scenario) for key in varied_keys(table)}
     if plan.y is not None:
         return _heat_maps(table, plan, scenario.name, titles | {"objective": aim}, kind)
 
+    parts = dict(list(part_columns(table).items())[:_MOST_FRONTIERS])
+
     def draw(sheet: Figure) -> None:
-        axes = sheet.subplots()
+        axes, *beside = sheet.subplots(1, 1 + len(parts), squeeze=False)[0]
+        for other, (name, values) in zip(beside, parts.items(), strict=True):
+            _draw_frontier(other, table, plan.x, name, values)
         _draw_curve(axes, table, plan.x, now)
         axes.set(xlabel=x_label or titles[plan.x], ylabel=aim)
         axes.set_title(shortened(scenario.name, 80), fontweight="bold")
         legend(sheet, [axes], 3)
 
-    return rendered(draw, (8, 4.8), kind)
+    return rendered(draw, (8 + 4 * len(parts), 4.8), kind)
 
 
 def _title(key: str, values: Sequence[Any], scenario: Scenario) -> str:
@@ -119,6 +122,21 @@ def _draw_curve(axes: Axes, table: Columns, key: str, now: float | None) -> None
     found = [each for each in (*values, *table["bound"]) if each is not None]
     low, high = min([0, *found]), max([0, *found])
     axes.set_ylim(low, high + 0.18 * (high - low or 1))
+    axes.yaxis.set_major_formatter(_NUMBERS)
+    axes.grid(axis="y", color="#e5e7eb", linewidth=0.6)
+
+
+def _draw_frontier(axes: Axes, table: Columns, key: str, name: str, values: Sequence[Any]) -> None:
+    """One part of the objective against the cost. A point is marked with the first value that leads to it."""
+    points: dict[tuple[float, float], Any] = {}
+    for given, cost, value in zip(table[key], table["cost"], values, strict=True):
+        if value is not None:
+            points.setdefault((cost, float(f"{value:.6g}")), given)
+    axes.plot(*zip(*sorted(points), strict=True), "o:", color=BLUE, linewidth=1, clip_on=False)
+    for point, given in points.items():
+        axes.annotate(label(given), point, (4, 6), textcoords="offset points", fontsize=9)
+    axes.set(xlabel="cost", ylabel=shortened(name, 60))
+    axes.set_title(f"marked with {shortened(key.removeprefix('parameters.'), 40)}", color=GREY, fontsize=9)
     axes.yaxis.set_major_formatter(_NUMBERS)
     axes.grid(axis="y", color="#e5e7eb", linewidth=0.6)
 

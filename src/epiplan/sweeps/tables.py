@@ -3,6 +3,7 @@
 import copy
 import json
 from collections.abc import Collection, Mapping, Sequence
+from textwrap import shorten
 from typing import Any
 
 from epiplan.answers.answer import Answer
@@ -14,7 +15,19 @@ from epiplan.sweeps.cases import Case
 from epiplan.sweeps.journal import Row
 
 # No column tells the time taken, so that two runs of a sweep give one table.
-RESULTS = ("status", "objective", "bound", "gap", "cost", "plan_days", "verdict", "engine", "note", "periods")
+RESULTS = (
+    "status",
+    "objective",
+    "bound",
+    "gap",
+    "cost",
+    "plan_days",
+    "verdict",
+    "engine",
+    "note",
+    "periods",
+    "parts",
+)
 _MOST_LINES = 40
 
 
@@ -22,6 +35,7 @@ def answered(answer: Answer, known_warnings: Collection[str]) -> Row:
     found = summary(answer)
     warnings = [each for each in answer.scenario.warnings if each not in known_warnings]
     return {key: found.get(key) for key in RESULTS} | {
+        "parts": {each["name"]: each["value"] for each in found["parts"]},
         "plan_days": found["periods"][-1]["end_day"] if answer.periods else None,
         "verdict": found["verification"] and found["verification"]["verdict"],
         "note": "; ".join(filter(None, ["a what-if" * found["what_if"], answer.outcome.stopped, *warnings])),
@@ -57,15 +71,27 @@ def table_csv(table: Columns) -> str:
     def cell(value: Any) -> Any:
         return label(value) if isinstance(value, bool | list | Mapping) else value
 
-    columns = {key: list(map(cell, values)) for key, values in table.items() if key != "periods"}
+    columns = {key: list(map(cell, values)) for key, values in _flattened(table).items() if key != "periods"}
     return as_csv(columns | {"periods": list(map(_schedule, table["periods"]))})
 
 
+def part_columns(table: Columns) -> Columns:
+    """A column for each part other than the cost, where objectives have several."""
+    several: list[Row] = [each if each and len(each) > 1 else {} for each in table["parts"]]
+    names = dict.fromkeys(name for each in several for name in each if name != "cost")
+    return {name: [each.get(name) for each in several] for name in names}
+
+
+def _flattened(table: Columns) -> Columns:
+    return {key: values for key, values in table.items() if key != "parts"} | part_columns(table)
+
+
 def _schedule(periods: Sequence[Row]) -> str:
-    return "; ".join(
-        f"{each['start_day']:.10g} to {each['end_day']:.10g} {in_force(each['level'], each['measures'])}"
-        for each in periods
-    )
+    def text(each: Row) -> str:
+        what = in_force(each["level"], each["measures"], each.get("controls"))
+        return f"{each['start_day']:.10g} to {each['end_day']:.10g} {what}"
+
+    return "; ".join(map(text, periods))
 
 
 def table_json(table: Columns) -> str:
@@ -81,11 +107,13 @@ def table_text(table: Columns) -> str:
     statuses = table["status"]
     shown = [*varied_keys(table), "status", "objective"]
     shown += [key for key in ("bound", "cost") if table[key] != table["objective"]]
+    shown += list(part_columns(table))
+    table = _flattened(table)
     shown += ["plan_days"] * (len(set(filter(None, table["plan_days"]))) > 1)
     shown += ["verdict", *["note"] * any(table["note"])]
     rows = [[label(table[key][i]) for key in shown] for i in range(min(len(statuses), _MOST_LINES))]
     numeric = [i for i, key in enumerate(shown) if any(isinstance(each, int | float) for each in table[key])]
-    lines = aligned([shown, *rows], numeric)
+    lines = aligned([[shorten(key, 60) for key in shown], *rows], numeric)
     if len(statuses) > len(rows):
         lines.append(f"... and {len(statuses) - len(rows):,} more")
     counts = ", ".join(f"{statuses.count(each):,} {each}" for each in dict.fromkeys(statuses))

@@ -8,7 +8,7 @@ from typing import Literal
 from flint import arb
 
 from epiplan.formulas.conditions import Comparison, Condition, Constraint, Junction
-from epiplan.formulas.expression import ZERO, number, substitute, symbol
+from epiplan.formulas.expression import ZERO, Expr, number, substitute, symbol
 from epiplan.formulas.program import Program, evaluate
 from epiplan.hybrid.outcome import Extreme, Verification, Violation
 from epiplan.hybrid.plan import Plan
@@ -83,7 +83,7 @@ class _Audit:
         self.violations: list[Violation] = []
         self.extremes: list[Extreme] = []
         self.doubts: list[str] = []
-        self.peak_time: float | None = None
+        self.peak_times: list[float] = []
         self.moving = within_step(problem)
         past = problem.kept_until
         self.pieces = [piece for piece in trajectory.pieces if piece.start >= past] or trajectory.pieces[-1:]
@@ -106,7 +106,7 @@ class _Audit:
             budget = Constraint(Comparison(symbol("@total"), ">=", number(problem.min_reward)), "the budget")
             self._at_points(budget, [{"@total": reward, TIME: ball(plan.end)}])
         self.reward = self._value(reward)
-        self.objective = self._objective(trajectory.end)
+        self.objective = self._objective(trajectory.end, reward)
 
     def verdict(self, broken: Iterable[Violation], reason: str | None) -> Verification:
         violations = tuple(sorted([*broken, *self.violations], key=lambda each: each.since))
@@ -121,7 +121,7 @@ class _Audit:
             violations,
             extremes,
             reason,
-            peak_time=self.peak_time,
+            peak_times=tuple(self.peak_times),
         )
 
     def _value(self, value: Ball) -> float:
@@ -131,22 +131,26 @@ class _Audit:
             self.violations.append(Violation(_VALUED, 0.0, math.inf, 0.0))
         return float(value)
 
-    def _objective(self, end: Mapping[str, Ball]) -> float:
-        kind, terms = self.problem.objective.kind, self.problem.objective.terms
-        if kind == "final":
-            return max(map(self._value, evaluate(terms, end, BALLS)))
-        if kind == "peak":
-            parts = tuple(Comparison(substitute(term, self.moving), "<=", ZERO) for term in terms)
-            found = worst_moment(
-                Margin(Junction("and", parts), list(self.problem.odes), 0, 0),
-                self.pieces,
-                True,
-                self.interrupt,
-            )
-            self.peak_time = found.time
-            spread = max(found.ceiling - found.reading.least, 0.0)
-            return self._value(arb(found.reading.excess, spread if math.isfinite(spread) else 0))
-        return self.reward
+    def _objective(self, end: Mapping[str, Ball], reward: Ball) -> float:
+        objective = self.problem.objective
+        if objective.kind == "reward":
+            return self.reward
+        if objective.kind == "peak":
+            return self._value(self._peak(objective.terms))
+        finals = evaluate([final for final, _ in objective.groups], end, BALLS)
+        cost = -ball(objective.weight) * reward if objective.weight else arb(0)
+        return max(
+            self._value(sum((self._peak([term]) for term in peaks), final + cost))
+            for final, (_, peaks) in zip(finals, objective.groups, strict=True)
+        )
+
+    def _peak(self, terms: Sequence[Expr]) -> Ball:
+        parts = tuple(Comparison(substitute(term, self.moving), "<=", ZERO) for term in terms)
+        margin = Margin(Junction("and", parts), list(self.problem.odes), 0, 0)
+        found = worst_moment(margin, self.pieces, True, self.interrupt)
+        self.peak_times.append(found.time)
+        spread = max(found.ceiling - found.reading.least, 0.0)
+        return arb(found.reading.excess, spread if math.isfinite(spread) else 0)
 
     def _at_points(
         self, constraint: Constraint, points: Sequence[Mapping[str, Ball]]

@@ -15,7 +15,11 @@ from epiplan.system.errors import InputError
 
 MAX_FIELDS = 200
 _SCHEDULE = {"days": "days planned", "step_days": "days in a step"}
+_OBJECTIVE = {"discount_per_year": "discount a year"}
 _RULES = {
+    "min": "lowest",
+    "max": "highest",
+    "max_change": "largest change in a step",
     "cost_per_day": "cost a day",
     "start_cost": "cost to start",
     "min_days": "shortest period, days",
@@ -53,6 +57,7 @@ def fields(scenario: Scenario) -> list[Field]:
         ),
         *_scalars(content.get("parameters", {}), "parameters", "Parameters", given),
         *_dated(content.get("parameters", {}), given),
+        *_scalars(content.get("objective", {}), "objective", "Objective", _OBJECTIVE),
         *_options(content),
         *_scalars(content["model"], "model", "People at the start", size),
         *_scalars(content.get("initial", {}), "initial", "People at the start", people),
@@ -86,7 +91,7 @@ def _dated(parameters: Mapping[str, Any], names: Iterable[str]) -> Iterator[Fiel
 
 
 def _options(content: Mapping[str, Any]) -> Iterator[Field]:
-    for kind, word in (("levels", "Level"), ("measures", "Measure")):
+    for kind, word in (("levels", "Level"), ("measures", "Measure"), ("controls", "Control")):
         for i, option in enumerate(content.get(kind, ())):
             place, group = f"{kind}[{i}]", f"{word}: {option['name']}"
             yield from _scalars(option, place, group, _RULES)

@@ -76,19 +76,27 @@ def _timeline(words: Wording, span: tuple[float, float]) -> Json | None:
     """The steps to click, or None where there are too many. Those past the plan's end have no level."""
     answer = words.answer
     options, days, colours = answer.scenario.options, _boundaries(answer), option_colours(answer)
-    if len(options.all) * (len(days) - 1) > MAX_CELLS:
+    if len(options.actions) * (len(days) - 1) > MAX_CELLS:
         return None
     periods = answer.periods or (Period(0, days[-1], options.levels[0].name),)
+    rest = options.intensities(options.resting)
     ends, steps = [each.end_day for each in periods], []
     for start, end in pairwise(days):
         index = bisect_right(ends, (start + end) / 2)
         level, measures = (periods[index].level, periods[index].measures) if index < len(ends) else (None, ())
+        controls = rest | dict(periods[index].controls if index < len(ends) else {})
         when = " to ".join(dict.fromkeys(words.period(Period(start, end, ""))[:2]))
-        steps.append({"start_day": start, "end_day": end, "level": level, "measures": measures, "when": when})
+        step: Json = {"start_day": start, "end_day": end, "level": level, "measures": measures, "when": when}
+        steps.append(step | {"controls": controls} if controls else step)
     rows = [
         {"name": each.name, "colour": colours[each.name], "level": i < len(options.levels)}
         for i, each in enumerate(options.all)
     ]
+    rows += [
+        {"name": each.name, "colour": colours[each.name], "min": float(each.low), "max": float(each.high)}
+        for each in options.controls
+    ]
+    rows[0]["hidden"] = options.only_controls
     return {"span": span, "rows": rows, "steps": steps, "may_end_early": answer.problem.earliest}
 
 

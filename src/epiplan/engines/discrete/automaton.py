@@ -193,14 +193,5 @@ class Automaton:
         self._rows[ids[ids >= known]] = rows[ids >= known]
         return ids
 
-    def cost(self, path: Sequence[int]) -> float:
-        befores = np.searchsorted(self._befores, self._alike[0][[self.rest, *path[:-1]]])
-        return float(
-            sum(
-                self._costs[layer][before, mode]
-                for layer, (before, mode) in enumerate(zip(befores, path, strict=True))
-            )
-        )
-
     def plan(self, path: Sequence[int]) -> Plan:
         return Plan(tuple(Step(self._durations[i], self.modes[mode]) for i, mode in enumerate(path)))

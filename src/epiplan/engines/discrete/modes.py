@@ -1,6 +1,7 @@
 """Modes: the combinations of discrete actions that a step may use."""
 
 import math
+from dataclasses import replace
 from fractions import Fraction
 
 from epiplan.formulas.conditions import Comparison, Constraint, worst
@@ -51,6 +52,12 @@ def modes(problem: Problem) -> list[Mode] | None:
         else:
             found.append({each.name: Fraction(value) for each, value in zip(choices, values, strict=True)})
     return None
+
+
+def discrete_modes(problem: Problem) -> list[Mode] | None:
+    """The modes of the choices that are not real numbers."""
+    discrete = tuple(each for each in problem.choices if each.kind != "real")
+    return modes(replace(problem, actions=discrete, auxiliaries=()))
 
 
 def _excluded(problem: Problem, constraint: Constraint, box: dict[str, Range]) -> bool:

@@ -24,7 +24,7 @@ from epiplan.engines.run import Run, Settings, Stop
 from epiplan.formulas.expression import Expr, symbol
 from epiplan.hybrid.outcome import Extreme, Outcome, Progress, Verification
 from epiplan.hybrid.plan import Plan
-from epiplan.hybrid.problem import Objective, Problem
+from epiplan.hybrid.problem import Problem
 from epiplan.verify import verify
 
 _SAME_VALUE = 1e-6
@@ -51,7 +51,7 @@ class Ensemble:
             odes={name: slope for copy in copies.values() for name, slope in copy.odes.items()},
             temporal=tuple(limit for i in limited for limit in copies[i].temporal),
             goals=tuple(goal for i in limited for goal in copies[i].goals),
-            objective=Objective(self.problem.objective.kind, terms),
+            objective=replace(self.problem.objective, terms=terms),
         )
 
     def verify(self, plan: Plan, interrupt: Callable[[], None] = lambda: None) -> list[Verification]:
@@ -150,7 +150,7 @@ class _Whole(Run):
         if found.excess[culprit] > self.problem.tolerance and culprit not in self.limited:
             self.limited.append(culprit)
             raise _Widen
-        loss = found.value[worst] if self.problem.objective.terms else -objective
+        loss = found.value[worst] - self.problem.objective.cost_weight * verification.reward
         screened = replace(
             verification,
             verdict="checked",
@@ -162,9 +162,7 @@ class _Whole(Run):
         self.candidates.append(
             _Candidate(plan.end if self.problem.earliest else Fraction(0), loss, plan, screened)
         )
-        higher = self.problem.objective.terms and found.value[worst] > objective + _SAME_VALUE * abs(
-            objective
-        )
+        higher = self.problem.objective.terms and loss > objective + _SAME_VALUE * abs(objective)
         if higher and worst not in (*self.limited, *self.scored):
             self.scored.append(worst)
             raise _Widen

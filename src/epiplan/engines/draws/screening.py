@@ -6,11 +6,11 @@ from fractions import Fraction
 
 import numpy as np
 
-from epiplan.formulas.conditions import relative_excess
-from epiplan.formulas.program import Array, evaluate
+from epiplan.formulas.conditions import Constraint, relative_excess
+from epiplan.formulas.program import Array, evaluate, rows
 from epiplan.hybrid.plan import Plan
 from epiplan.hybrid.problem import Problem
-from epiplan.hybrid.replay import Replay
+from epiplan.hybrid.replay import Replay, Samples
 
 Variants = Sequence[Mapping[str, Fraction]]
 _SAMPLES = 2000
@@ -19,36 +19,48 @@ _BATCH_VALUES = 10_000_000
 
 @dataclass(frozen=True)
 class Screening:
-    """By variant: the worst relative excess over any limit, and the final or peak value."""
+    """By variant: the worst relative excess over any limit, and the objective apart from the cost."""
 
     excess: Array
     value: Array
 
 
 def screen(
-    problem: Problem, variants: Variants, plan: Plan, check: Callable[[], None] = lambda: None
+    problem: Problem,
+    variants: Variants,
+    plan: Plan,
+    check: Callable[[], None] = lambda: None,
+    accuracy: float = 1e-9,
 ) -> Screening:
     """For a problem whose states all follow ODEs. Rules and instantaneous constraints are not looked at."""
     size = max(1, _BATCH_VALUES // (_SAMPLES * len(problem.odes)))
-    parts = [_batch(problem, variants[i : i + size], plan, check) for i in range(0, len(variants), size)]
+    parts = [
+        _batch(problem, variants[i : i + size], plan, check, accuracy) for i in range(0, len(variants), size)
+    ]
     return Screening(np.concatenate([p.excess for p in parts]), np.concatenate([p.value for p in parts]))
 
 
-def _batch(problem: Problem, variants: Variants, plan: Plan, check: Callable[[], None]) -> Screening:
-    until, kind = max(plan.end, problem.hold_until), problem.objective.kind
-    excess, value = np.full(len(variants), -np.inf), np.full(len(variants), -np.inf)
-    for samples in Replay(problem, variants, check=check).along(plan, until, until / _SAMPLES):
-        shape, closing = (len(samples.times), len(variants)), samples.stretch.end == plan.end
-        watched = samples.stretch.start >= problem.kept_until
-        for limits, rows, applies in (
-            (problem.temporal, slice(None), watched),
-            (problem.goals, slice(-1, None), closing),
-        ):
-            for limit in limits if applies else ():
-                found = relative_excess(limit.condition, samples.values, problem.tolerance_floor)
-                excess = np.maximum(excess, np.broadcast_to(found, shape)[rows].max(axis=0))
-        if (kind == "peak" and watched) or (kind == "final" and closing):
-            for term in evaluate(problem.objective.terms, samples.values):
-                series = np.broadcast_to(term, shape)
-                value = np.maximum(value, series.max(axis=0) if kind == "peak" else series[-1])
-    return Screening(excess, value)
+def _batch(
+    problem: Problem, variants: Variants, plan: Plan, check: Callable[[], None], accuracy: float
+) -> Screening:
+    until, groups = max(plan.end, problem.hold_until), problem.objective.groups
+    excess, finals = np.full(len(variants), -np.inf), np.zeros((len(groups), len(variants)))
+    peaks = np.full((len(groups), len(groups[0][1]), len(variants)), -np.inf)
+    for samples in Replay(problem, variants, accuracy, check).along(plan, until, until / _SAMPLES):
+        shape = len(samples.times), len(variants)
+        if samples.stretch.start >= problem.kept_until:
+            excess = np.maximum(excess, _worst(problem, problem.temporal, samples).max(axis=0))
+            for highest, (_, terms) in zip(peaks, groups, strict=True):
+                np.maximum(highest, rows(evaluate(terms, samples.values), *shape).max(axis=1), out=highest)
+        if samples.stretch.end == plan.end:
+            excess = np.maximum(excess, _worst(problem, problem.goals, samples)[-1])
+            finals = rows(evaluate([final for final, _ in groups], samples.values), *shape)[:, -1]
+    return Screening(excess, (finals + peaks.sum(axis=1)).max(axis=0))
+
+
+def _worst(problem: Problem, limits: Sequence[Constraint], samples: Samples) -> Array:
+    """By time and variant."""
+    worst = np.full((len(samples.times), 1), -np.inf)
+    for limit in limits:
+        worst = np.maximum(worst, relative_excess(limit.condition, samples.values, problem.tolerance_floor))
+    return worst

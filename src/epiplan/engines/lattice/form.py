@@ -32,6 +32,8 @@ class Form:
 
 
 def form_of(problem: Problem, modes: Sequence[Mode], horizon: float) -> Form:
+    if problem.objective.kind == "sum":
+        raise Unsuited("the objective is a sum")
     if problem.signals or problem.lags:
         raise Unsuited("inputs change between step boundaries")
     bailey = recognise(problem, modes)

@@ -13,6 +13,7 @@ import numpy as np
 from epiplan.engines.discrete.automaton import Indices
 from epiplan.engines.search import kernel, merging
 from epiplan.engines.search.stepper import Stepper
+from epiplan.engines.search.system import GAIN
 from epiplan.formulas.calculus import gradients
 from epiplan.formulas.conditions import comparisons
 from epiplan.formulas.expression import ZERO, Expr
@@ -25,6 +26,7 @@ _MOMENTS = 64
 _EVENING = 0.75  # One reference plan understates how much the lesser states matter to others.
 _FINEST, _COARSEST = 1e-13, 1e3
 _DEAR = 0.1  # Cells grow with the square of the cost above a layer's cheapest, in this share of the budget.
+COST_WEIGHT = 10.0  # The whole budget is as long as so many units of the weightiest state.
 _SHRINKING = 0.5 ** (np.arange(64) / 2)
 
 
@@ -84,7 +86,9 @@ class Cells:
             name: np.array([float(each.at(t)) for t in times]) for name, each in schedule.signals.items()
         }
         values |= {**dict(zip(names, ends.T, strict=True)), TIME: np.array(times, dtype=float)}
-        pairs: list[tuple[Expr, Expr]] = [(term, ZERO) for term in problem.objective.terms]
+        pairs: list[tuple[Expr, Expr]] = [
+            (term, ZERO) for term in (*problem.objective.terms, problem.odes.get(GAIN, ZERO))
+        ]
         pairs += [
             (c.left, c.right)
             for each in problem.temporal + problem.goals
@@ -116,11 +120,11 @@ def _reach(pulls: Array, jacobians: Sequence[Array]) -> Array:
 class CellSorter:
     """Sorts each layer of one pass into about `width` cells, adjusting their size as it goes.
 
-    `budget` and `peak` are the cost and the peak value that a plan must stay under, or infinite.
+    `budget` is what the `cost` of a plan must stay under, or infinite.
     """
 
-    def __init__(self, cells: Cells, boxes: bool, width: int, budget: float, peak: float) -> None:
-        self._cells, self._boxes, self._width, self._budget, self._peak = cells, boxes, width, budget, peak
+    def __init__(self, cells: Cells, boxes: bool, width: int, budget: float) -> None:
+        self._cells, self._boxes, self._width, self._budget = cells, boxes, width, budget
         self._sizes: list[float] = []
         self._next = 0.0
 
@@ -129,13 +133,13 @@ class CellSorter:
         return float(np.median(self._sizes)) if self._sizes else 0.0
 
     def groups(
-        self, layer: int, states: Array, cost: Array, value: Array, memory: Indices
+        self, layer: int, states: Array, cost: Array, further: Array, memory: Indices
     ) -> tuple[Indices, int]:
         """Each state's group, and their number. Boxes with different memories never share one."""
         if len(cost) <= self._width:
             return np.arange(len(cost)), len(cost)
         groups = np.empty(len(cost), np.int64)
-        coordinates, kind = self._coordinates(layer, states, cost, value, memory)
+        coordinates, kind = self._coordinates(layer, states, cost, further, memory)
         size, most = self._next or 1e-3, 2 * self._width
         while (
             not self._next
@@ -152,21 +156,20 @@ class CellSorter:
         return groups, count
 
     def _coordinates(
-        self, layer: int, states: Array, cost: Array, value: Array, memory: Indices
+        self, layer: int, states: Array, cost: Array, further: Array, memory: Indices
     ) -> tuple[Array, Indices]:
         weights = self._cells.weights[layer]
         size = len(weights)
-        coordinates = np.zeros((len(cost), size + 2))
+        coordinates = np.zeros((len(cost), size + 1 + further.shape[1]))
+        coordinates[:, size + 1 :] = further
         with np.errstate(all="ignore"):
             middle = (states[:, :size] + states[:, size:]) / 2 if self._boxes else states
             np.multiply(self._cells.measured(middle), weights, out=coordinates[:, :size])
-            if self._peak < math.inf:
-                coordinates[:, size] = value * (0.1 / (abs(self._peak) or 1.0))
         if self._budget == math.inf:
             return coordinates, memory
         share = (cost - cost.min()) / (abs(self._budget) or 1.0)
         if self._boxes:
-            coordinates[:, size + 1] = 10 * share
+            coordinates[:, size] = COST_WEIGHT * share
         # A state far dearer than the cheapest is soon dropped even as part of a wide box.
         level = np.minimum(4 * np.log2(1 + share / _DEAR), len(_SHRINKING) - 1).astype(np.int64)
         coordinates *= _SHRINKING[level][:, None]

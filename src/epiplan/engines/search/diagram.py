@@ -13,11 +13,13 @@ from numpy.typing import NDArray
 
 from epiplan.engines.discrete.automaton import Indices
 from epiplan.engines.search import merging
-from epiplan.engines.search.cells import Cells, CellSorter
+from epiplan.engines.search.cells import COST_WEIGHT, Cells, CellSorter
 from epiplan.engines.search.stepper import Moved, Stepper
+from epiplan.engines.search.system import NO_VALUE
 from epiplan.formulas.program import Array
 
 _PATHS = 4
+_PEAK_WEIGHT = 0.1
 
 
 class TooWide(Exception):
@@ -49,6 +51,8 @@ class Findings:
 class _Nodes:
     states: Array
     cost: Array
+    spent: Array
+    """Under a sum: the weighted cost and the running loss so far."""
     value: Array
     memory: Indices
 
@@ -73,18 +77,19 @@ class Pass:
         """`room` is the most edges that one layer may have."""
         self.stepper, self.aim, self.accuracy, self.room = stepper, aim, accuracy, room
         self.automaton, self.boxes = stepper.automaton, stepper.system.boxes
-        kind = self.automaton.problem.objective.kind
-        self.by_cost = kind == "reward"
+        kind, self.system = self.automaton.problem.objective.kind, stepper.system
+        self.by_cost, self.by_sum = kind == "reward", kind == "sum"
+        self._weight = self.automaton.problem.objective.cost_weight
         budget = min(self.automaton.budget, aim.cutoff if self.by_cost else math.inf)
-        self._sorter = CellSorter(
-            cells, self.boxes, width, budget, aim.cutoff if kind == "peak" else math.inf
-        )
+        self._sorter = CellSorter(cells, self.boxes, width, aim.cutoff if self.by_sum else budget)
         self._found = Findings()
         self._trail: list[tuple[NDArray[np.int32], NDArray[np.int16]]] = []
 
     def run(self) -> Findings:
         start = self.stepper.system.initial[None]
-        nodes: _Nodes | None = _Nodes(start, np.zeros(1), np.full(1, -np.inf), np.zeros(1, np.int64))
+        nodes: _Nodes | None = _Nodes(
+            start, np.zeros(1), np.zeros(1), self.system.least_values[None], np.zeros(1, np.int64)
+        )
         while nodes is not None:
             nodes = self._expand(len(self._trail), nodes)
         self._found.cell_size = self._sorter.typical_size
@@ -97,19 +102,35 @@ class Pass:
         if self.automaton.problem.lags:
             edges = edges[np.argsort(stage.drives[edges.move], kind="stable")]
         moved = self.stepper.move(stage, nodes.states, edges.parent, stage.drives[edges.move], self.accuracy)
-        rows, value = self._surviving(moved, nodes.value[edges.parent])
+        spent = self._spent(nodes, edges, moved)
+        ahead = self._ahead(layer + 1)
+        rows, value = self._surviving(moved, nodes.value[edges.parent], spent + ahead if self.by_sum else 0.0)
         if not len(rows):
             return None
         edges, last = edges[rows], layer + 1 == self.aim.layers
+        spent = spent[rows] if self.by_sum else edges.cost
         if last or (self.aim.soonest and self.automaton.may_end(layer + 1)):
             ends, final = np.arange(len(rows)), value
             if self.automaton.problem.earliest:
                 stage = self.stepper.ending(layer, recent)
                 held = self.stepper.move(stage, moved.states, rows, stage.drives[edges.move], self.accuracy)
-                ends, final = self._surviving(held, value)
-            if self._finish(edges[ends], final) or last:
+                ends, final = self._surviving(held, value, spent if self.by_sum else 0.0)
+            if self._finish(edges[ends], spent[ends], final) or last:
                 return None
-        return self._merged(layer, edges, moved, rows, value, after[edges.move])
+        return self._merged(layer, edges, moved, rows, spent, value, after[edges.move])
+
+    def _spent(self, nodes: _Nodes, edges: _Edges, moved: Moved) -> Array:
+        if not self.by_sum:
+            return edges.cost
+        spent = nodes.spent[edges.parent] + self._weight * (edges.cost - nodes.cost[edges.parent])
+        return spent if moved.gain is None else spent + moved.gain
+
+    def _ahead(self, steps: int) -> float:
+        """The least that can still be added to what was spent, after so many steps."""
+        if steps == self.aim.layers:
+            return 0.0
+        left = float(self.automaton.times[-1] - self.automaton.times[steps])  # A delay only shortens it.
+        return (self._weight and self._weight * self.automaton.least[steps]) + self.system.least_gain * left
 
     def _edges(self, layer: int, nodes: _Nodes) -> tuple[_Edges, Indices, Indices]:
         """The moves that are allowed and affordable; and by move, the recent modes and the new memory."""
@@ -140,14 +161,16 @@ class Pass:
         self._found.floor = min(self._found.floor, float(least[possible & ~below].min(initial=math.inf)))
         return possible & below
 
-    def _surviving(self, moved: Moved, earlier: Array) -> tuple[Indices, Array]:
+    def _surviving(self, moved: Moved, earlier: Array, added: Array | float) -> tuple[Indices, Array]:
         value, valid = np.maximum(moved.value, earlier), moved.margin <= 0
-        rows = np.flatnonzero(valid if self.by_cost else self._below_cutoff(value, valid))
+        if not self.by_cost:
+            valid = self._below_cutoff(self.system.total(value) + added, valid)
+        rows = np.flatnonzero(valid)
         return rows, value[rows]
 
-    def _finish(self, ends: _Edges, value: Array) -> bool:
+    def _finish(self, ends: _Edges, spent: Array, value: Array) -> bool:
         affordable = np.flatnonzero(ends.cost <= self.automaton.budget)
-        loss = (ends.cost if self.by_cost else value)[affordable]
+        loss = (ends.cost if self.by_cost else self.system.total(value) + self.by_sum * spent)[affordable]
         best = ends[affordable[np.lexsort((ends.cost[affordable], loss))[:_PATHS]]]
         self._found.paths = [
             [*self._path(node), int(mode)] for node, mode in zip(best.parent, best.mode, strict=True)
@@ -156,24 +179,48 @@ class Pass:
         return len(loss) > 0
 
     def _merged(
-        self, layer: int, edges: _Edges, moved: Moved, rows: Indices, value: Array, memory: Indices
+        self,
+        layer: int,
+        edges: _Edges,
+        moved: Moved,
+        rows: Indices,
+        spent: Array,
+        value: Array,
+        memory: Indices,
     ) -> _Nodes:
         states = moved.states.take(rows, axis=0)
-        groups, count = self._sorter.groups(layer, states, edges.cost, value, memory)
+        groups, count = self._sorter.groups(layer, states, spent, self._further(edges.cost, value), memory)
         if self.by_cost:
             ranks = edges.cost, moved.margin[rows]
+        elif self.by_sum:
+            ranks = spent + np.where(value > NO_VALUE, value, 0.0).sum(axis=1), edges.cost
         else:
-            ranks = (edges.cost, value) if self.automaton.budget < math.inf else (value, edges.cost)
+            ranks = (
+                (edges.cost, value[:, 0]) if self.automaton.budget < math.inf else (value[:, 0], edges.cost)
+            )
         best = np.full(count, -1)
         merging.leaders(groups, *ranks, best)
         self._trail.append((edges.parent[best].astype(np.int32), edges.mode[best].astype(np.int16)))
-        nodes = _Nodes(states.take(best, axis=0), edges.cost[best], value[best], memory[best])
+        nodes = _Nodes(states.take(best, axis=0), edges.cost[best], spent[best], value[best], memory[best])
         if self.boxes:
             merging.widen(groups, states, nodes.states)
             if not self.by_cost:
                 np.minimum.at(nodes.cost, groups, edges.cost)
-                np.minimum.at(nodes.value, groups, value)
+                np.minimum.at(nodes.spent, groups, spent)
+                for column, values in zip(nodes.value.T, value.T, strict=True):
+                    np.minimum.at(column, groups, values)
         return nodes
+
+    def _further(self, cost: Array, value: Array) -> Array:
+        """Coordinates beyond the states and what was spent: the peaks so far, and under a sum the budget."""
+        objective, columns = self.automaton.problem.objective, [np.empty((len(cost), 0))]
+        if self.aim.cutoff < math.inf and (objective.kind == "peak" or objective.peaks):
+            columns.append(
+                np.where(value > NO_VALUE, value, 0.0) * (_PEAK_WEIGHT / (abs(self.aim.cutoff) or 1.0))
+            )
+        if self.by_sum and self.automaton.budget < math.inf:
+            columns.append(cost[:, None] * (COST_WEIGHT / (abs(self.automaton.budget) or 1.0)))
+        return np.hstack(columns)
 
     def _path(self, node: int) -> list[int]:
         path = []

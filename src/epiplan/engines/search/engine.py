@@ -1,18 +1,22 @@
 """Passes of growing width, in turn to find a plan and to bound all plans, until the two meet."""
 
 import math
+from collections.abc import Collection
 from concurrent.futures import Executor, ThreadPoolExecutor
 from fractions import Fraction
 
 import numpy as np
 
+from epiplan.engines.constant_plans import offer_constant_plans
 from epiplan.engines.discrete.automaton import Automaton
 from epiplan.engines.discrete.legs import LegSchedule
 from epiplan.engines.run import GaveUp, Run, Stop
 from epiplan.engines.search.cells import Cells
 from epiplan.engines.search.diagram import Aim, Findings, Pass, TooWide
+from epiplan.engines.search.improvement import improvements, rounded
+from epiplan.engines.search.running_loss import with_running_loss
 from epiplan.engines.search.stepper import LOOKS, Stepper
-from epiplan.engines.search.system import NO_VALUE, system_of
+from epiplan.engines.search.system import NO_BOUND, system_of, with_ceilings
 from epiplan.hybrid.pulses import sharp_moments
 
 _GROWTH = 3.0
@@ -21,6 +25,7 @@ _FIRST_WORK = 5e7  # Instructions times edges in the first pass.
 _FIRST_WIDTHS = (8, 1000)
 _FINEST, _COARSEST, _FINEST_FOR_POINTS = 1e-12, 1e-4, 1e-8  # Relative errors allowed in an integration step.
 _WIDE_GAP = 0.25
+_HEAD_START, _RELAXATION_SHARE, _DESCENT_SHARE = 0.1, 0.2, 0.15  # Shares of the time.
 _PASS_MARGIN = 1.2  # A pass may take this much longer than its width suggests.
 _NEARLY_VALID = 1e-6  # A path that breaks a limit by a larger share is not worth verifying.
 _FACE_BYTES, _EDGE_BYTES, _TRAIL_BYTES = 24, 160, 6
@@ -31,15 +36,20 @@ def solve(run: Run) -> None:
         try:
             Search(run, pool).solve()
         except TooWide:
+            if run.plan is None:
+                offer_constant_plans(run)
             raise Stop(f"the memory budget of {run.settings.memory_mb:g} MB was reached") from None
         finally:
             pool.shutdown(cancel_futures=True)
 
 
 class Search:
-    def __init__(self, run: Run, pool: Executor) -> None:
-        self.run, self.pool, self.problem = run, pool, run.problem.numeric()
+    def __init__(self, run: Run, pool: Executor, ranging: Collection[str] = ()) -> None:
+        """A box starts as wide as the bounds of the states in `ranging`."""
+        self.run, self.pool, self._ranging = run, pool, ranging
+        self.problem = with_running_loss(run.problem.numeric(), run.check)
         self.schedule = LegSchedule(self.problem)
+        self.problem = with_ceilings(self.problem, self.schedule)
         self._stop_at_pulses()
         self.automaton = Automaton(self.problem, self.schedule.remembered)
         self.accuracy = _COARSEST
@@ -57,7 +67,10 @@ class Search:
 
     def _assemble(self, watch_bounds: bool) -> None:
         self._watch_bounds = watch_bounds
-        systems = (system_of(self.problem, self.schedule, boxes, watch_bounds) for boxes in (False, True))
+        systems = (
+            system_of(self.problem, self.schedule, boxes, watch_bounds, self._ranging)
+            for boxes in (False, True)
+        )
         self.points, self.boxes = (
             Stepper(system, self.schedule, self.automaton, self.pool, self.run.check) for system in systems
         )
@@ -67,19 +80,30 @@ class Search:
         edge = _FACE_BYTES * len(self.boxes.system.initial) + _EDGE_BYTES + trail
         self._room = int(self.run.settings.memory_mb * 2**20 / edge)
 
-    def solve(self) -> None:
-        run, edges = self.run, len(self.automaton.modes) * self.automaton.layers
+    @property
+    def widths(self) -> tuple[int, int]:
+        """Of the first pass, and of the widest that fits in memory."""
+        edges = len(self.automaton.modes) * self.automaton.layers
         widest = max(self._room // (2 * len(self.automaton.modes)), 1)
-        first = min(
-            int(np.clip(_FIRST_WORK / edges / len(self.points.system.tape.code), *_FIRST_WIDTHS)), widest
-        )
+        first = int(np.clip(_FIRST_WORK / edges / len(self.points.system.tape.code), *_FIRST_WIDTHS))
+        return min(first, widest), widest
+
+    def solve(self) -> None:
+        run, (first, widest), relaxed = self.run, self.widths, False
         self.find(first, scout=True)
+        offer_constant_plans(run)
         width = first
         while True:
             began, before = run.seconds, (run.loss, run.finish, self._refinements, self.accuracy)
             merged = self.prove(width)
             if run.settled:
                 return
+            # The beam seldom misses the cheapest plan of a small model, so that gets a head start.
+            slow = run.seconds > _HEAD_START * run.settings.time_limit
+            if merged and not relaxed and (slow or (self.problem.objective.terms and width > first)):
+                relaxed, paused = True, run.seconds
+                self.improve_locally()
+                began += run.seconds - paused
             if merged:
                 # While the gap is wide, a better plan is the likelier gain.
                 far = run.plan is None or run.floor < run.loss - _WIDE_GAP * abs(run.loss)
@@ -89,6 +113,29 @@ class Search:
                 raise GaveUp("a better plan is too close to a limit to be either verified or ruled out")
             if run.settled:
                 return
+
+    def improve_locally(self) -> None:
+        """Move the switches of the best plan, and those of a rounded optimum of the continuous relaxation."""
+        from epiplan.engines.smooth.descent import relaxed_optimum
+
+        run, automaton = self.run, self.automaton
+        if run.plan is not None:
+            self._descend([automaton.modes.index(dict(step.actions)) for step in run.plan.steps])
+        if self.problem.earliest:
+            return
+        shares = relaxed_optimum(
+            run, run.plan, _RELAXATION_SHARE * min(run.remaining, run.settings.time_limit)
+        )
+        if shares is not None and (path := rounded(automaton, shares)) is not None:
+            self._descend(path)
+
+    def _descend(self, path: list[int]) -> None:
+        found, deadline = [], self.run.seconds + _DESCENT_SHARE * self.run.remaining
+        for better in improvements(self.points, path):
+            found.append(better)
+            if self.run.seconds > deadline:
+                break
+        self._offer(found[::-1])
 
     def _wider(self, width: int, widest: int, seconds: float) -> int:
         """The next width: as much wider as the memory and the time that is left allow."""
@@ -124,9 +171,9 @@ class Search:
     def find(self, width: int, scout: bool = False) -> None:
         """Look for a better plan. With `scout`, a narrow pass first gives the cells something to go by."""
         for aim in self._aims():
-            scouted = self._pass(self.points, aim, max(width // 5, 1)) if scout else Findings()
+            scouted = self.one_pass(self.points, aim, max(width // 5, 1)) if scout else Findings()
             self.cells.fit(scouted.deepest)
-            found = self._pass(self.points, aim, width)
+            found = self.one_pass(self.points, aim, width)
             if self._offer(found.paths + scouted.paths):
                 return
             if self.run.plan is None:
@@ -135,19 +182,19 @@ class Search:
     def prove(self, width: int) -> bool:
         """Raise the floor, or the earliest finish. Returns whether a wider pass could do more."""
         run, aim = self.run, self._aims()[0]
-        found = self._pass(self.boxes, aim, width)
+        found = self.one_pass(self.boxes, aim, width)
         # Integration error should stay well below what merging loses.
         self.accuracy = max(min(self.accuracy, found.cell_size / 20), self.accuracy / 30, _FINEST)
         if aim.soonest and (found.paths or run.plan):
             steps = len(found.paths[0]) if found.paths else aim.layers + 1
             run.finish = max(run.finish, self.automaton.times[steps])
-        elif found.floor > NO_VALUE:
+        elif found.floor > NO_BOUND:
             run.raise_floor(math.inf if aim.soonest else found.floor)
         if not run.settled:
             self._offer(found.paths)
         return found.cell_size > 0
 
-    def _pass(self, stepper: Stepper, aim: Aim, width: int) -> Findings:
+    def one_pass(self, stepper: Stepper, aim: Aim, width: int) -> Findings:
         accuracy = self.accuracy if stepper.system.boxes else max(self.accuracy / 10, _FINEST_FOR_POINTS)
         return Pass(stepper, self.cells, aim, width, accuracy, self._room).run()
 
@@ -157,13 +204,13 @@ class Search:
             if tuple(path) in self._tried:
                 continue
             self._tried.add(tuple(path))
-            margin, loss = self.points.replay(path)
+            (margin,), (loss,) = self.points.follow(np.array([path]))
             shorter = self.run.plan is not None and len(path) < len(self.run.plan.steps)
             if margin > _NEARLY_VALID or not (loss < self.run.loss or shorter):
                 continue
             plan = self.automaton.plan(path)
             verification = self.run.offer(plan)
-            moments = [each.time for each in verification.violations] + [verification.peak_time or 0.0]
+            moments = [each.time for each in verification.violations] + [*verification.peak_times]
             self._refinements += self.schedule.add_moments([Fraction(time) for time in moments])
             if self.run.plan is plan:
                 self.cells.fit(path)

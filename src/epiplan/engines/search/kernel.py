@@ -35,8 +35,11 @@ SETUP, CLOCK, SLOPES, WATCH, CLOSE = range(5)
 TIME_CELL = 0
 STATE, START, RATE, PAD, ALLOWED, STAGES, BANKS = 0, 1, 2, 3, 4, 5, 12
 """Banks of registers, with one register per equation. A tape reads STATE and writes RATE."""
-MARGIN, VALUE, WORST, HIGHEST, ERROR, SPARES = range(6)
-"""Registers after the banks. A tape writes the first two."""
+ERROR, OUTPUTS = 0, 1
+"""Registers after the banks. From OUTPUTS on they come in pairs: what a tape writes, and the highest so far.
+The first pair is for the margin, and the rest for the objective's terms."""
+_WORST = OUTPUTS + 1
+_OUTPUT_COUNT = CLOSE + 2  # Where `ends` gives the number of pairs.
 SIDE, LOW, HIGH, FLOOR, READ = range(5)
 """Columns about an equation: which way is outward (0 for a point), its bounds, the size below which its
 errors are absolute, and whether a limit reads it."""
@@ -170,10 +173,10 @@ def _copy(m: Any, to: Any, source: Any, n: Any) -> None:
 
 @compiled
 def _watch_limits(code: Any, ends: Any, section: int, m: Any, spare: Any, n: Any) -> None:
-    """Run a section of limits on the STATE bank, and keep the worst margin and the highest value."""
+    """Run a section of limits on the STATE bank, and keep the worst margin and the highest values."""
     _run(code, ends[section], ends[section + 1], m, n)
-    for j in range(2):
-        new, kept = spare + _u((MARGIN + j) * LANES), spare + _u((WORST + j) * LANES)
+    for j in range(ends[_OUTPUT_COUNT]):
+        new, kept = spare + _u((OUTPUTS + 2 * j) * LANES), spare + _u((_WORST + 2 * j) * LANES)
         for i in range(n):
             m[kept + i] = m[new + i] if m[new + i] > m[kept + i] else m[kept + i]
 
@@ -285,7 +288,7 @@ def _follow(
     """
     bank = _u(len(equations) * LANES)
     spare = base + _u(BANKS) * bank
-    worst, error = spare + _u(WORST * LANES), spare + _u(ERROR * LANES)
+    worst, error = spare + _u(_WORST * LANES), spare + _u(ERROR * LANES)
     t, end, watched, suggested = leg[BEGINS], leg[ENDS], leg[WATCHED] > 0, 0.0
     _copy(m, base, base + bank, bank)
     _set_time(code, ends, m, t)
@@ -319,7 +322,7 @@ def _follow(
 
 @entry(
     "i8(u8[:, ::1], i8[::1], f8[::1], i8, f8[:, ::1], f8[:, ::1], f8[:, :, ::1], f8,"
-    " f8[:, ::1], i8[::1], i8[::1], f8[:, ::1], f8[::1], f8[::1])"
+    " f8[:, ::1], i8[::1], i8[::1], f8[:, ::1], f8[::1], f8[:, ::1])"
 )
 def advance(
     code: Any,
@@ -358,7 +361,8 @@ def advance(
         for i in range(n):
             for e in range(size):
                 m[base + bank + _u(e * LANES) + i] = states[parent[_u(first) + i], e]
-            m[spare + _u(WORST * LANES) + i] = m[spare + _u(HIGHEST * LANES) + i] = -math.inf
+            for j in range(ends[_OUTPUT_COUNT]):
+                m[spare + _u((_WORST + 2 * j) * LANES) + i] = -math.inf
         for leg in range(len(legs)):
             for j in range(inputs.shape[2]):
                 m[TIME_CELL + 1 + j] = inputs[leg, drive[first], j]
@@ -368,7 +372,8 @@ def advance(
         for i in range(n):
             for e in range(size):
                 moved[_u(first) + i, e] = m[base + bank + _u(e * LANES) + i]
-            margin[_u(first) + i] = m[spare + _u(WORST * LANES) + i]
-            value[_u(first) + i] = m[spare + _u(HIGHEST * LANES) + i]
+            margin[_u(first) + i] = m[spare + _u(_WORST * LANES) + i]
+            for j in range(value.shape[1]):
+                value[_u(first) + i, j] = m[spare + _u((_WORST + 2 * j + 2) * LANES) + i]
         first += count
     return most

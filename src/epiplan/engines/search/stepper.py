@@ -9,7 +9,7 @@ import numpy as np
 from epiplan.engines.discrete.automaton import Automaton, Indices
 from epiplan.engines.discrete.legs import Leg, LegSchedule
 from epiplan.engines.search import kernel
-from epiplan.engines.search.system import System
+from epiplan.engines.search.system import GAIN, NO_VALUE, System
 from epiplan.formulas.program import Array
 
 _CHUNK_WORK = 2_000_000  # Instructions times lanes times steps. No result depends on the number of threads.
@@ -23,6 +23,9 @@ class Moved:
     states: Array
     margin: Array
     value: Array
+    """A column for each of the system's values."""
+    gain: Array | None = None
+    """What the running loss has grown by; for a box, at least."""
 
 
 @dataclass(frozen=True)
@@ -79,7 +82,11 @@ class Stepper:
         tape, count = self.system.tape, len(parent)
         if count * len(tape.code) <= _SLIGHT_WORK and self.system.boxes:
             accuracy = min(accuracy, _FINE)
-        moved = Moved(np.empty((count, states.shape[1])), np.empty(count), np.empty(count))
+        moved = Moved(
+            np.empty((count, states.shape[1])),
+            np.empty(count),
+            np.empty((count, len(self.system.least_values))),
+        )
         each = (len(tape.code) + 4 * states.shape[1]) * self.steps_per_leg * max(len(stage.legs), 1)
         size = kernel.LANES * max(_CHUNK_WORK // each // kernel.LANES, 1)
         fixed = (
@@ -94,23 +101,63 @@ class Stepper:
 
         def work(first: int) -> int:
             self.check()
-            part = (each[first : first + size] for each in (parent, drive, *vars(moved).values()))
+            part = (
+                each[first : first + size]
+                for each in (parent, drive, moved.states, moved.margin, moved.value)
+            )
             return kernel.advance(*fixed, accuracy, states, *part)
 
         steps = work(0) if count <= size else max(self.pool.map(work, range(0, count, size)))
         self.steps_per_leg = max(steps, 4)
         if not self.system.boxes:
             moved.margin[~np.isfinite(moved.states).all(axis=1)] = np.inf
-        return moved
+        return self._gain_taken(moved) if GAIN in self.system.names else moved
 
-    def replay(self, path: Sequence[int]) -> tuple[float, float]:
-        """The worst margin and the loss of one sequence of modes."""
-        automaton, one = self.automaton, np.zeros(1, np.int64)
-        stages = [self.stage(layer, automaton.recent(path[: layer + 1])) for layer in range(len(path))]
+    def _gain_taken(self, moved: Moved) -> Moved:
+        faces = slice(self.system.names.index(GAIN), None, len(self.system.names))
+        gain = moved.states[:, faces.start] - self.system.initial[faces.start]
+        moved.states[:, faces] = self.system.initial[faces]
+        unknown = NO_VALUE if self.system.least_gain < 0 else 0.0
+        return replace(moved, gain=np.where(np.isfinite(gain), gain, unknown))
+
+    def follow(self, paths: Indices, accuracy: float = _FINE) -> tuple[Array, Array]:
+        """For sequences of modes, as rows: the worst margin of a limit or the budget, and the loss.
+
+        The margin is infinite where a rule is broken. The loss means nothing where the margin is positive.
+        """
+        automaton, system, count = self.automaton, self.system, len(self.automaton.modes)
+        margin, loss = np.full(len(paths), np.inf), np.full(len(paths), np.inf)
+        # Paths share a node for as long as they agree.
+        alive, node = np.arange(len(paths)), np.zeros(len(paths), np.int64)
+        states, value, memory = system.initial[None], system.least_values[None], np.zeros(1, np.int64)
+        worst, cost, gain = np.full(1, -np.inf), np.zeros(1), np.zeros(1)
+        for layer in range(paths.shape[1]):
+            memories, place = np.unique(memory, return_inverse=True)
+            moves, mode = automaton.moves(layer, memories), paths[alive, layer]
+            lawful = moves.after[place[node], mode] >= 0
+            if not lawful.any():
+                return margin, loss
+            alive = alive[lawful]
+            edges, node = np.unique(mode[lawful] * len(states) + node[lawful], return_inverse=True)
+            mode, parent = np.divmod(edges, len(states))
+            pairs, pair = np.unique(place[parent] * count + mode, return_inverse=True)
+            recent = np.column_stack([pairs % count, automaton.history(memories[pairs // count])])
+            stage = self.stage(layer, recent)
+            moved = self.move(stage, states, parent, stage.drives[pair], accuracy)
+            states, value = moved.states, np.maximum(value[parent], moved.value)
+            worst, cost = (
+                np.maximum(worst[parent], moved.margin),
+                cost[parent] + moves.cost[place[parent], mode],
+            )
+            gain = gain[parent] + (0.0 if moved.gain is None else moved.gain)
+            memory = moves.after[place[parent], mode]
         if automaton.problem.earliest:
-            stages.append(self.ending(len(path) - 1, automaton.recent(path)))
-        states, margin, value = self.system.initial[None], -np.inf, -np.inf
-        for stage in stages:
-            moved = self.move(stage, states, one, one, _FINE)
-            states, margin, value = moved.states, max(margin, moved.margin[0]), max(value, moved.value[0])
-        return margin, value if automaton.problem.objective.terms else automaton.cost(path)
+            stage = self.ending(layer, recent)
+            held = self.move(stage, states, np.arange(len(states)), stage.drives[pair], accuracy)
+            worst, value = np.maximum(worst, held.margin), np.maximum(value, held.value)
+        if automaton.budget < np.inf:
+            worst = np.maximum(worst, (cost - automaton.budget) / (abs(automaton.budget) or 1.0))
+        objective = automaton.problem.objective
+        total = objective.cost_weight * cost + gain + (system.total(value) if objective.terms else 0.0)
+        margin[alive], loss[alive] = worst[node], total[node]
+        return margin, loss

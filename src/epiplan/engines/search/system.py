@@ -1,8 +1,8 @@
 """A problem's equations and limits as a tape: for points, or for the faces of boxes."""
 
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,15 +11,21 @@ from epiplan.engines.search import kernel
 from epiplan.engines.search.faces import Faces, Pair, greatest, least, lower, upper
 from epiplan.engines.search.tape import Tape, assemble
 from epiplan.formulas.conditions import Comparison, Condition, inequalities, sides, worst
-from epiplan.formulas.expression import Expr, number, symbol
+from epiplan.formulas.expression import ZERO, Expr, number, symbol, total
+from epiplan.formulas.polynomials import collapse, expand
 from epiplan.formulas.program import Array, evaluate, rows
-from epiplan.formulas.ranges import Range
-from epiplan.hybrid.problem import TIME, Problem
+from epiplan.formulas.ranges import Range, ranges
+from epiplan.hybrid.problem import TIME, Objective, Problem
 
 NO_VALUE = -1e300
+NO_BOUND = NO_VALUE / 2
+"""A floor below this has a term in it of which nothing is known."""
+GAIN = "@gain"
+"""The state whose growth is charged step by step. See `running_loss`."""
 _NOTHING = number(NO_VALUE)
 # As shares of the verifier's tolerance: a box that is dropped is invalid, and a point gets only rounding.
 _BOX_TOLERANCE, _POINT_TOLERANCE = 1.01, 1e-3
+_SPARE = 1 + 1e-9
 _SMALLEST = 1e-12  # Below this share of the smallest initial value, errors are measured absolutely.
 
 
@@ -32,42 +38,73 @@ class System:
     tape: Tape
     equations: Array
     initial: Array
+    least_values: Array
+    """What each of the objective's terms is known to reach before any step."""
+    group_size: int
+    least_gain: float
+    """In a unit of time. It is 0 unless the gain can be negative."""
+
+    def total(self, values: Array) -> Array:
+        """By row of values: the largest sum over a group."""
+        if values.shape[1] == 1:
+            return values[:, 0]
+        return np.asarray(values.reshape(len(values), -1, self.group_size).sum(axis=2).max(axis=1))
 
 
-def system_of(problem: Problem, schedule: LegSchedule, boxes: bool, watch_bounds: bool) -> System:
+def system_of(
+    problem: Problem, schedule: LegSchedule, boxes: bool, watch_bounds: bool, ranging: Collection[str] = ()
+) -> System:
     """`problem` has its parameters written in. States that reach no limit or objective are left out.
 
     The states' own bounds seldom bind, so they are limits only with `watch_bounds`.
+    The box of a state in `ranging` starts as wide as its bounds.
     """
     always = [inequalities(each.condition) for each in problem.temporal]
     always += _bounds(problem) if watch_bounds else []
     goals = [inequalities(each.condition) for each in problem.goals]
-    terms: dict[str, tuple[Expr, ...]] = {problem.objective.kind: problem.objective.terms}
+    objective, domain = problem.objective, domain_of(problem, schedule)
     read = [side for condition in always + goals for side in sides(condition)] + [*problem.objective.terms]
-    names = _relevant(problem, read)
+    names = problem.feeding([*(each.names for each in read), [GAIN]])
     slopes = [problem.odes[name] for name in names]
     span: Callable[[Expr], Pair] = lambda root: (root, root)  # noqa: E731
     states = names
     if boxes:
-        faces = Faces([*slopes, *read], names, _domain(problem, schedule))
+        faces = Faces([*slopes, *read], names, domain)
         span, states = faces.over_box, [face(name) for face in (lower, upper) for name in names]
         slopes = [
             faces.on_face(problem.odes[name], name, face(name))[side]
             for side, face in enumerate((lower, upper))
             for name in names
         ]
+    during, closing = _values(objective, [span(term)[0] for term in objective.terms])
     watch, close = (
-        [
-            _margin(problem, limits, span, boxes),
-            greatest(*[span(t)[0] for t in terms.get(kind, ())] or [_NOTHING]),
-        ]
-        for limits, kind in ((always, "peak"), (goals, "final"))
+        [_margin(problem, always, span, boxes), *during],
+        [_margin(problem, goals, span, boxes), *closing],
     )
     initial = rows(evaluate([problem.initial[name] for name in names], {}))
     table = _equations(problem, names, initial, boxes, watch_bounds)
-    table[:, kernel.READ] = [state in watch[0].names | watch[1].names for state in states]
+    table[:, kernel.READ] = [any(state in each.names for each in watch) for state in states]
     tape = assemble(states, schedule.inputs, slopes, watch, close)
-    return System(names, boxes, tape, table, np.tile(initial, 1 + boxes))
+    start = np.tile(initial, 1 + boxes)
+    for name in set(ranging).intersection(names if boxes else ()):
+        start[names.index(name) :: len(names)] = domain[name]
+    gain = problem.odes.get(GAIN, ZERO)
+    spans = ranges([gain, *objective.terms], domain)
+    known = [spans[term][0] for term in objective.terms] if objective.kind == "sum" else [-math.inf]
+    least_values = np.maximum(known, NO_VALUE)
+    return System(
+        names, boxes, tape, table, start, least_values, 1 + objective.peaks, min(spans[gain][0], 0.0)
+    )
+
+
+def _values(objective: Objective, terms: Sequence[Expr]) -> tuple[list[Expr], list[Expr]]:
+    """What counts at every instant, and what at the end. Only a sum keeps its terms apart."""
+    if objective.kind != "sum":
+        value = [greatest(*terms or [_NOTHING])]
+        return (value, [_NOTHING]) if objective.kind == "peak" else ([_NOTHING], value)
+    final = [i % (1 + objective.peaks) == 0 for i in range(len(terms))]
+    pairs = [(_NOTHING, term) if last else (term, _NOTHING) for term, last in zip(terms, final, strict=True)]
+    return [each for each, _ in pairs], [each for _, each in pairs]
 
 
 def _bounds(problem: Problem) -> list[Condition]:
@@ -79,15 +116,25 @@ def _bounds(problem: Problem) -> list[Condition]:
     ]
 
 
-def _relevant(problem: Problem, roots: Sequence[Expr]) -> list[str]:
-    found: set[str] = set()
-    while more := {name for root in roots for name in root.names if name in problem.odes} - found:
-        found |= more
-        roots = [problem.odes[name] for name in more]
-    return [name for name in problem.odes if name in found]
+def with_ceilings(problem: Problem, schedule: LegSchedule) -> Problem:
+    """States that cannot be negative are no more than their sum, which may grow no faster than some rate.
+
+    Without this, the upper faces of an open population would feed each other and grow without end.
+    """
+    members = [each for each in problem.states if each.lower >= 0]
+    if all(each.upper < math.inf for each in members):
+        return problem
+    growth = collapse(expand([total(problem.odes[each.name] for each in members)])[0])
+    domain = domain_of(problem, schedule)
+    start = sum(evaluate([problem.initial[each.name] for each in members], {}))
+    most = float(start + max(ranges([growth], domain)[growth][1], 0.0) * domain[TIME][1]) * _SPARE
+    states = (
+        replace(each, upper=min(each.upper, most)) if each in members else each for each in problem.states
+    )
+    return replace(problem, states=tuple(states)) if most > 0 else problem
 
 
-def _domain(problem: Problem, schedule: LegSchedule) -> dict[str, Range]:
+def domain_of(problem: Problem, schedule: LegSchedule) -> dict[str, Range]:
     domain = {each.name: each.bounds for each in problem.states}
     for each in problem.choices:
         outside = [

@@ -6,6 +6,7 @@ it appears, but carried along as a factor until an instruction can take it in fo
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import accumulate
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,6 +24,7 @@ _LINEAR = {"neg": ("scale", -ONE, ZERO), "add": ("blend", ONE, ONE), "sub": ("bl
 class Tape:
     code: NDArray[np.uint64]
     ends: NDArray[np.int64]
+    """Where each section begins and the last one ends; and then the number of outputs."""
     cells: Array
     registers: int
 
@@ -46,10 +48,11 @@ def assemble(
     watch: Sequence[Expr],
     close: Sequence[Expr],
 ) -> Tape:
-    """`watch` and `close` are each a margin and a value."""
+    """`watch` and `close` are each a margin and as many values."""
     size = len(states)
     spare = kernel.BANKS * size
-    outputs = [spare + kernel.MARGIN, spare + kernel.VALUE]
+    outputs = [spare + kernel.OUTPUTS + 2 * j for j in range(len(watch))]
+    temporaries = outputs[-1] + 2
     sections = [
         _Section(states).steps(slopes, range(kernel.RATE * size, (kernel.RATE + 1) * size)),
         _Section(states).steps(watch, outputs),
@@ -57,7 +60,7 @@ def assemble(
     ]
     numbers = [each for steps in sections for step in steps for each in (step.factor, step.offset)]
     cell, cells, scalar = _single_numbers(numbers, inputs)
-    placed = [_placed(steps, spare + kernel.SPARES) for steps in sections]
+    placed = [_placed(steps, temporaries) for steps in sections]
     vector = [
         [
             [
@@ -71,9 +74,11 @@ def assemble(
         for steps, where in zip(sections, placed, strict=True)
     ]
     parts = [*scalar, *vector]
-    registers = max([spare + kernel.SPARES, *(r + 1 for where in placed for r in where.values())])
+    registers = max([temporaries, *(r + 1 for where in placed for r in where.values())])
     code = np.array([row for part in parts for row in part], dtype=np.uint64)
-    return Tape(code, np.cumsum([0, *map(len, parts)], dtype=np.int64), cells, registers)
+    return Tape(
+        code, np.array([*accumulate(map(len, parts), initial=0), len(outputs)], np.int64), cells, registers
+    )
 
 
 def _single_numbers(

@@ -1,7 +1,8 @@
 """Days since day 0, the dates that they fall on, and periods of them."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from datetime import date, timedelta
 from fractions import Fraction
 
@@ -46,7 +47,7 @@ _MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct",
 
 @dataclass(frozen=True)
 class Period:
-    """A level and measures in force from `start_day` up to, but not including, `end_day`."""
+    """A level, measures and controls in force from `start_day` up to, but not including, `end_day`."""
 
     start_day: float
     end_day: float
@@ -54,3 +55,4 @@ class Period:
     measures: tuple[str, ...] = ()
     start_date: date | None = None
     end_date: date | None = None
+    controls: Mapping[str, float] = field(default_factory=dict, hash=False)

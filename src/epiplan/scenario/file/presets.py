@@ -36,6 +36,15 @@ _VACCINATION: list[Row] = [
     (DOSED, "E", f"susceptibility * beta * {DOSED} * contacts(I / N)", "infections"),
 ]
 
+# The beds are shared by all groups, so each has the same share of its patients in one.
+_IN_BEDS = "(icu_beds / max(everywhere(ICU), icu_beds))"
+_DYING = f"(icu_death_share * {_IN_BEDS} + overflow_death_share * (1 - {_IN_BEDS}))"
+_LIVING = f"((1 - icu_death_share) * {_IN_BEDS} + (1 - overflow_death_share) * (1 - {_IN_BEDS}))"
+_OVERFLOW: list[Row] = [
+    ("ICU", "R", f"{_LIVING} * ICU / icu_days"),
+    ("ICU", "D", f"{_DYING} * ICU / icu_days", "deaths"),
+]
+
 Defaults = dict[str, float | list[float | str]]
 
 
@@ -47,6 +56,8 @@ def preset(name: str, given: Collection[str], shares: Sequence[float]) -> tuple[
     defaults: Defaults = {}
     if name.lower() == "hospital":
         defaults = {"susceptibility": 1.0, "ward_death_share": 0.0, "icu_death_share": 0.0}
+        if "overflow_death_share" in given:
+            rows = [row for row in rows if row[0] != "ICU"] + _OVERFLOW
         if "doses_per_day" in given:
             rows += _VACCINATION
             defaults |= {"vaccine_efficacy": 1.0, "dose_share": [*shares] if shares[1:] else 1.0}
@@ -60,5 +71,5 @@ def preset(name: str, given: Collection[str], shares: Sequence[float]) -> tuple[
     return flows, defaults
 
 
-OPTIONAL = ("R0", "doses_per_day", "immunity_days")
+OPTIONAL = ("R0", "doses_per_day", "immunity_days", "overflow_death_share")
 """Parameters that change a preset by being there."""

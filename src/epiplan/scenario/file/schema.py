@@ -12,6 +12,7 @@ MAX_STEPS = 5000
 MAX_GROUPS = 100
 MAX_DRAWS = 2000
 MAX_OPTIONS = 64
+MAX_CONTROLS = 200
 MAX_FLOWS = 500
 MAX_LIMITS = 200
 MAX_NUMBER = 1e15
@@ -137,7 +138,7 @@ class ModelSpec(Section):
     flows: Annotated[list[Flow], Field(max_length=MAX_FLOWS)] = []
 
 
-class Sizes(TableKeys):
+class GroupSizes(TableKeys):
     """Group sizes from a column: one row per group, or rows of ages summed into bands from `from_ages`."""
 
     file: str
@@ -155,7 +156,7 @@ Matrix = Annotated[
 
 class Groups(Section):
     names: Annotated[list[Label], Field(min_length=1, max_length=MAX_GROUPS)]
-    sizes: Annotated[Annotated[list[Positive], _PLAIN] | Annotated[Sizes, _TABLE], _EITHER]
+    sizes: Annotated[Annotated[list[Positive], _PLAIN] | Annotated[GroupSizes, _TABLE], _EITHER]
     contacts: dict[str, Matrix] = {}
     contact_ages: Annotated[list[Amount], Field(min_length=1, max_length=200)] | None = None
     rows: Literal["participants", "contacts"] = "participants"
@@ -189,6 +190,34 @@ class Measure(Option):
     delay_days: Days | None = None
 
 
+def _signed(value: Any) -> Any:
+    if isinstance(value, list):
+        return [_signed(each) for each in value]
+    return -_amount(-value) if type(value) in (int, float) and value < 0 else _amount(value)
+
+
+Ends = Annotated[float | list[float], PlainValidator(_signed)]
+
+
+class ControlWindow(Window):
+    min: Ends | None = None
+    max: Ends | None = None
+
+
+class ControlSpec(Section):
+    """`min` and `max` are checked with the rest, so that their absence gets its own remedy."""
+
+    name: str
+    min: Ends | None = None
+    max: Ends | None = None
+    per_group: bool = False
+    cost_per_day: Formula = 0.0
+    delay_days: Days | None = None
+    max_change: Positive | None = None
+    forced: Annotated[list[ControlWindow], BeforeValidator(_listed)] = []
+    forbidden: Annotated[list[Window], BeforeValidator(_listed)] = []
+
+
 class StepRange(Section):
     min: Days
     max: Annotated[Days, Field(gt=0)]
@@ -214,6 +243,7 @@ class Limits(Section):
 
 class ObjectiveSpec(Section):
     minimize: str = "cost"
+    discount_per_year: Annotated[Amount, Field(le=1)] = 0.0
 
 
 Span = Annotated[list[Amount], Field(min_length=2, max_length=2)]
@@ -286,6 +316,7 @@ class Spec(Section):
     initial: dict[str, Value] = {}
     levels: Annotated[list[Level], Field(max_length=MAX_OPTIONS)] = []
     measures: Annotated[list[Measure], Field(max_length=MAX_OPTIONS)] = []
+    controls: Annotated[list[ControlSpec], Field(max_length=MAX_OPTIONS)] = []
     schedule: Schedule | None = None
     limits: Limits = Field(default_factory=Limits)
     objective: ObjectiveSpec = Field(default_factory=ObjectiveSpec)

@@ -1,17 +1,18 @@
 """A compartmental model as equations: flows, spread over the groups, under the options' effects."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import partial
 
 from epiplan.formulas.conditions import Comparison, Constraint, comparisons, rebuilt
 from epiplan.formulas.expression import ONE, ZERO, Expr, number, symbol, total
-from epiplan.formulas.parser import mentioned
+from epiplan.formulas.parser import Functions, mentioned, parse_expression
 from epiplan.scenario.file.calendar import Calendar
 from epiplan.scenario.file.folder import Folder
 from epiplan.scenario.file.presets import OPTIONAL, preset
 from epiplan.scenario.file.schema import Dated, Flow, Spec
-from epiplan.scenario.model.groups import population_of
+from epiplan.scenario.model.controls import Control
+from epiplan.scenario.model.groups import Population
 from epiplan.scenario.model.names import Vocabulary, bound, bound_limit, check_name
 from epiplan.scenario.model.options import Options
 from epiplan.scenario.model.parameters import Parameters, Value, switched
@@ -21,6 +22,7 @@ MAX_STATES = 1000
 R0_PER_BETA = "R0@beta"
 """The parameter that turns R0 into beta. Each draw has its own."""
 _TOTAL = "total_"
+_EVERYWHERE = "#"
 
 
 @dataclass(frozen=True)
@@ -34,23 +36,25 @@ class Transfer:
 
 
 class Model:
-    def __init__(self, spec: Spec, calendar: Calendar, options: Options, folder: Folder) -> None:
-        self.population = population = population_of(spec, folder)
+    def __init__(
+        self, spec: Spec, calendar: Calendar, population: Population, options: Options, folder: Folder
+    ) -> None:
+        self.population, controls = population, {each.spec.name: each for each in options.controls}
         self.groups = range(len(population.names))
-        self.flows, given = _flows(spec, [float(share) for share in population.shares])
+        self.flows, given = _flows(spec, [float(share) for share in population.shares], controls)
         ends = [end for _, flow in self.flows for end in (flow.source, flow.to) if end is not None]
         self.compartments = list(dict.fromkeys(ends))
         self.states = [state for name in self.compartments for state in population.each(name)]
         self.rate_names = list(dict.fromkeys(name for _, flow in self.flows for name in flow.name))
         uses_beta = any("beta" in mentioned(str(flow.rate)) for _, flow in self.flows)
-        self.from_r0 = uses_beta and "R0" in given and "beta" not in given
+        self.from_r0 = uses_beta and "R0" in (*given, *controls) and "beta" not in (*given, *controls)
         if uses_beta and "R0" in given and "beta" in given and "R0" not in formula_names(spec, self.flows):
             raise InputError("R0 and beta both give the transmission rate. Keep one.", "parameters")
         if self.from_r0:
             given["beta"] = symbol("R0") / symbol(f"={R0_PER_BETA}")
-        self._check_names(given)
-        self.parameters = Parameters(given, options.effects, population, calendar, folder)
-        names = [*self.compartments, *given]
+        self._check_names(given, controls)
+        self.parameters = Parameters(given, options.effects, options.controls, population, calendar, folder)
+        names = [*self.compartments, *given, *controls]
         totals = [_TOTAL + name for name in self.rate_names]
         self._outputs = Vocabulary.of(population, [*names, *self.rate_names, *totals])
         self._inside = Vocabulary.of(population, names)
@@ -62,7 +66,7 @@ class Model:
         self.totals: dict[str, Expr] = {}
         """The running totals that some formula has named, with their daily rates."""
 
-    def _check_names(self, given: Iterable[str]) -> None:
+    def _check_names(self, given: Iterable[str], controls: Mapping[str, Control]) -> None:
         if len(self.states) > MAX_STATES:
             message = f"there are {len(self.states)} compartments in all, over the limit of {MAX_STATES}."
             raise InputError(f"{message} Use fewer compartments or groups.", "model")
@@ -81,13 +85,20 @@ class Model:
                 used[each] = "the name of a flow or of its total"
         for name in given:
             check_name(name, f"parameters.{name}", used)
+        for name, control in controls.items():
+            check_name(name, f"{control.place}.name", used)
 
     def _rate(self, place: str, flow: Flow) -> Expr:
         def contacts(quantity: Expr) -> Expr:
             self._met.append(quantity)
             return symbol(f"@{len(self._met) - 1}")
 
-        return self._inside.expression(flow.rate, f"{place}.rate", contacts)
+        def everywhere(quantity: Expr) -> Expr:
+            self._met.append(quantity)
+            return symbol(f"{_EVERYWHERE}{len(self._met) - 1}")
+
+        functions = {"contacts": contacts, "everywhere": everywhere}
+        return self._inside.expression(flow.rate, f"{place}.rate", functions)
 
     def _contact_factors(self, options: Options) -> dict[str, Expr]:
         factors = dict.fromkeys(filter(None, (*self.population.contacts, *self.population.names)), ONE)
@@ -122,6 +133,8 @@ class Model:
             state = name if group is None else self.population.tagged(name, group)
             self.totals[state] = self._meaning(name.removeprefix(_TOTAL), group)
             return symbol(state)
+        if name.startswith(_EVERYWHERE):
+            return total(self._bound(self._met[int(name[1:])], each, live) for each in self.groups)
         if name.startswith("@") and group is not None:
             if (name, group, live) not in self._pressure:
                 met = self._met[int(name[1:])]
@@ -147,10 +160,17 @@ class Model:
             for group in self.groups
         ]
 
+    def parsed(self, text: str, extra: Mapping[str, Expr], functions: Functions) -> Expr:
+        """A formula about the whole population, with more names and functions. `summed` gives it meaning."""
+        return parse_expression(text, self._outputs.symbols | dict(extra), functions)
+
+    def summed(self, formula: Expr) -> Expr:
+        return self._bound(formula, None)
+
     def quantity(self, text: str, place: str) -> Expr:
         """A formula about the whole population: compartments and flows are summed over the groups."""
         with located(place):
-            return self._bound(self._outputs.expression(text, place), None)
+            return self.summed(self._outputs.expression(text, place))
 
     def limit(self, text: str, place: str) -> Constraint:
         condition = self._outputs.condition(text, place)
@@ -199,22 +219,28 @@ def formula_names(spec: Spec, flows: Iterable[tuple[str, Flow]]) -> set[str]:
 Given = dict[str, Value | Dated | Expr]
 
 
-def _flows(spec: Spec, shares: list[float]) -> tuple[list[tuple[str, Flow]], Given]:
+def _flows(
+    spec: Spec, shares: list[float], controls: Mapping[str, Control]
+) -> tuple[list[tuple[str, Flow]], Given]:
     """The preset's flows and then the file's own, each with its place; and all parameters."""
     own = [(f"model.flows[{i}]", flow) for i, flow in enumerate(spec.model.flows)]
     if spec.model.preset is None:
         if not own:
             raise InputError('has no flows. List them, or set preset = "seir".', "model")
         return own, dict(spec.parameters)
-    flows, defaults = preset(spec.model.preset, spec.parameters, shares)
-    given: Given = {**defaults, **spec.parameters}
+    if "doses_per_day" in controls and controls["doses_per_day"].group is not None:
+        shares = [1.0]  # Each group's doses are decided outright.
+    flows, defaults = preset(spec.model.preset, [*spec.parameters, *controls], shares)
+    given: Given = {**{name: x for name, x in defaults.items() if name not in controls}, **spec.parameters}
     ends = {end for flow in flows for end in (flow.source, flow.to)}
     needed = {name: None for flow in flows for name in mentioned(str(flow.rate)) if name not in ends}
-    _check_preset(spec, [name for name in needed if name not in ("N", "contacts")], given)
+    _check_preset(
+        spec, [name for name in needed if name not in ("N", "contacts", "everywhere")], [*given, *controls]
+    )
     return [(f"model.preset, flow from {flow.source} to {flow.to}", flow) for flow in flows] + own, given
 
 
-def _check_preset(spec: Spec, needed: list[str], given: Given) -> None:
+def _check_preset(spec: Spec, needed: list[str], given: list[str]) -> None:
     # A misspelt optional parameter would silently leave its default in place.
     elsewhere = set(mentioned(str(spec.model_dump(exclude={"parameters"}, warnings=False))))
     elsewhere.update(mentioned(str(list(spec.parameters.values()))))

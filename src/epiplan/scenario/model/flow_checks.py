@@ -31,6 +31,8 @@ def check_flows(model: Model, options: Options, runs: Sequence[Mapping[str, Frac
     for i, option in enumerate(options.all):
         on = level == i if i < len(options.levels) else generator.random(count) < 0.5
         values[action(option)] = values[options.active(option).name] = on.astype(float)
+    for control in options.controls:
+        values[control.felt] = generator.uniform(float(control.low), float(control.high), count)
     rates = [each.rate for each in model.transfers]
     start = {state: values[initially(state)] for state in model.states}
     for transfer, rate in zip(model.transfers, evaluate(rates, values | start), strict=True):

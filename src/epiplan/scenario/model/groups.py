@@ -12,7 +12,7 @@ import numpy as np
 from epiplan.formulas.expression import exact
 from epiplan.formulas.program import Array
 from epiplan.scenario.file.folder import Folder, read_options
-from epiplan.scenario.file.schema import Groups, Sizes, Spec, TableFile
+from epiplan.scenario.file.schema import Groups, GroupSizes, Spec, TableFile
 from epiplan.system.errors import InputError, located
 
 _RECIPROCAL_WITHIN = 0.01
@@ -52,7 +52,7 @@ class _Bands:
     @classmethod
     def of(cls, groups: Groups, ages: list[float], folder: Folder) -> "_Bands":
         source = groups.sizes
-        if not isinstance(source, Sizes) or source.from_ages is None:
+        if not isinstance(source, GroupSizes) or source.from_ages is None:
             raise InputError("needs the people of each age. Give sizes a file, age_column and from_ages.")
         if (np.diff(ages) <= 0).any() or ages[0] != source.from_ages[0] or set(source.from_ages) - set(ages):
             raise InputError("must rise, begin as from_ages does, and have all its ages. Check both lists.")
@@ -98,7 +98,7 @@ def population_of(spec: Spec, folder: Folder) -> Population:
 
 
 def _sizes(groups: Groups, folder: Folder) -> list[Fraction]:
-    sizes = _read_sizes(groups.sizes, folder) if isinstance(groups.sizes, Sizes) else groups.sizes
+    sizes = _read_sizes(groups.sizes, folder) if isinstance(groups.sizes, GroupSizes) else groups.sizes
     if len(sizes) != len(groups.names):
         remedy = "Give one for each, or sum a table's rows with age_column and from_ages."
         raise InputError(f"there are {len(sizes)} sizes for {len(groups.names)} groups. {remedy}")
@@ -108,7 +108,7 @@ def _sizes(groups: Groups, folder: Folder) -> list[Fraction]:
     return [exact(size) for size in sizes]
 
 
-def _read_sizes(source: Sizes, folder: Folder) -> list[float]:
+def _read_sizes(source: GroupSizes, folder: Folder) -> list[float]:
     from epiplan.data import read_table
 
     path = folder.find(source.file)

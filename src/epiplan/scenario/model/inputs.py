@@ -38,7 +38,7 @@ class Inputs:
             with located(f"initial.{name}"):
                 self._formulas |= zip(self._population.each(name), self._people(name, value), strict=True)
         then = {name: signal.at(day) for name, signal in model.parameters.signals.items()} | {TIME: day}
-        settled = substitute_all(list(self._formulas.values()), then)
+        settled = substitute_all(list(self._formulas.values()), then | model.parameters.at_rest)
         self._formulas = dict(zip(self._formulas, settled, strict=True))
         self._generation = NextGeneration(model) if model.from_r0 else None
         if self._generation:

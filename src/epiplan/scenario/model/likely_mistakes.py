@@ -20,6 +20,11 @@ def likely_mistakes(spec: Spec, model: Model, options: Options) -> Iterator[str]
         for name in (*option.set, *option.scale):
             if name not in used:
                 yield f"{place} changes {name}, which no formula uses, so that has no effect."
+    acting = frozenset().union(*(each.rate.names for each in model.transfers))
+    named = mentioned(" ".join([*spec.limits.always, *spec.limits.at_end, spec.objective.minimize]))
+    for control in options.controls:
+        if control.felt not in acting and {control.name, control.spec.name}.isdisjoint(named):
+            yield f"No flow, limit or objective uses the control {control.spec.name}, so it has no effect."
 
 
 def _compartments(spec: Spec, model: Model) -> Iterator[str]:

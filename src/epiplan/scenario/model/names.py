@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 from epiplan.formulas.conditions import Condition, Constraint, sides
 from epiplan.formulas.expression import Expr, number, substitute, symbol
-from epiplan.formulas.parser import NAME, RESERVED, parse_condition, parse_expression
+from epiplan.formulas.parser import NAME, RESERVED, Functions, parse_condition, parse_expression
 from epiplan.scenario.model.groups import Population
 from epiplan.system.errors import InputError, located
 
@@ -40,13 +40,11 @@ class Vocabulary:
         tagged = [each for name in plain for each in population.each(name)]
         return Vocabulary(population, {name: symbol(name) for name in (*plain, "t", *tagged)})
 
-    def expression(
-        self, text: float | str, place: str, contacts: Callable[[Expr], Expr] | None = None
-    ) -> Expr:
+    def expression(self, text: float | str, place: str, functions: Functions | None = None) -> Expr:
         if not isinstance(text, str):
             return number(text)
         with located(place):
-            return parse_expression(text, self.symbols, {"contacts": contacts} if contacts else None)
+            return parse_expression(text, self.symbols, functions)
 
     def condition(self, text: str, place: str) -> Condition:
         with located(place):

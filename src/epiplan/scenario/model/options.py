@@ -1,19 +1,24 @@
-"""Levels and measures as boolean actions, with their rules, costs and delays."""
+"""What a plan decides: levels and measures as boolean actions, and controls, with rules, costs and delays."""
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
 
-from epiplan.formulas.conditions import Comparison, Condition, Constraint, Junction
-from epiplan.formulas.expression import ONE, ZERO, Expr, exact, number, symbol, total
+from epiplan.formulas.conditions import Comparison, Constraint
+from epiplan.formulas.expression import ONE, ZERO, Expr, apply, exact, number, symbol, total
 from epiplan.hybrid.problem import DURATION, TIME, Lag, Rule, Variable, previous
-from epiplan.scenario.file.calendar import Calendar
-from epiplan.scenario.file.schema import Level, Measure, Option, Spec, Window
+from epiplan.scenario.file.calendar import Calendar, Period
+from epiplan.scenario.file.schema import Level, Measure, Option, Spec
+from epiplan.scenario.model.controls import controls_of, daily_cost, rules_of, values_of
+from epiplan.scenario.model.groups import Population
 from epiplan.scenario.model.parameters import Effect
+from epiplan.scenario.model.windows import during
 from epiplan.system.errors import InputError, located, suggestion
 
 MAX_COMBINATIONS = 4096
+_DAYS_IN_YEAR = 365
 
 
 def action(option: Option) -> str:
@@ -21,8 +26,30 @@ def action(option: Option) -> str:
     return f"{option.name}@on"
 
 
+@dataclass(frozen=True)
+class Discount:
+    """Continuous discounting to day 0, at `rate` a day."""
+
+    rate: Expr
+
+    @staticmethod
+    def yearly(share: float) -> "Discount":
+        return Discount(number(math.log1p(share) / _DAYS_IN_YEAR))
+
+    @property
+    def factor(self) -> Expr:
+        return apply("exp", -self.rate * symbol(TIME))
+
+    @property
+    def days(self) -> Expr:
+        """The days of a step, each at its own factor."""
+        if self.rate is ZERO:
+            return symbol(DURATION)
+        return self.factor * (ONE - apply("exp", -self.rate * symbol(DURATION))) / self.rate
+
+
 class Options:
-    def __init__(self, spec: Spec, calendar: Calendar) -> None:
+    def __init__(self, spec: Spec, calendar: Calendar, population: Population) -> None:
         self.levels: Sequence[Level] = spec.levels or [Level(name="baseline")]
         self.measures: Sequence[Measure] = spec.measures
         self.places: list[tuple[str, Option]] = [
@@ -30,7 +57,13 @@ class Options:
             *((f"measures[{i}]", each) for i, each in enumerate(self.measures)),
         ]
         self.all = [option for _, option in self.places]
-        self._calendar = calendar
+        self.controls = controls_of(spec, population)
+        self.control_costs = {
+            each.name: daily_cost(each, self.controls, population, spec) for each in self.controls
+        }
+        self.only_controls = bool(self.controls) and not spec.levels
+        """Whether the one level is a stand-in, which answers need not show."""
+        self._calendar, self._population = calendar, population
         self._delay = spec.schedule.delay_days if spec.schedule else 0.0
         self._switch_cost = spec.schedule.switch_cost if spec.schedule else 0.0
         self._check()
@@ -64,14 +97,20 @@ class Options:
     @property
     def lags(self) -> dict[str, Lag]:
         delayed = [each for each in self.all if self._delay_of(each)]
-        return {self.active(each).name: Lag(action(each), exact(self._delay_of(each))) for each in delayed}
+        lags = {self.active(each).name: Lag(action(each), exact(self._delay_of(each))) for each in delayed}
+        return lags | {each.felt: Lag(each.action, each.delay) for each in self.controls if each.delay}
 
     @property
     def actions(self) -> tuple[Variable, ...]:
-        return tuple(Variable(action(each), "boolean") for each in self.all)
+        return *(Variable(action(each), "boolean") for each in self.all), *(x.variable for x in self.controls)
 
-    def setting(self, level: str, measures: Sequence[str]) -> dict[str, Fraction]:
-        return {action(each): Fraction(each.name == level or each.name in measures) for each in self.all}
+    def setting(self, period: Period) -> dict[str, Fraction]:
+        chosen = {action(each): Fraction(each.name in (period.level, *period.measures)) for each in self.all}
+        return chosen | values_of(self.controls, period.controls)
+
+    def intensities(self, actions: Mapping[str, Fraction]) -> dict[str, float]:
+        """The controls' values in a step."""
+        return {each.name: float(actions[each.action]) for each in self.controls}
 
     def named(self, actions: Mapping[str, Fraction]) -> tuple[str, tuple[str, ...]]:
         """The level and the measures that a step's actions stand for."""
@@ -80,7 +119,7 @@ class Options:
 
     @property
     def resting(self) -> dict[str, Fraction]:
-        return self.setting(self.levels[0].name, ())
+        return self.setting(Period(0, 0, self.levels[0].name))
 
     @property
     def rules(self) -> tuple[Rule, ...]:
@@ -96,18 +135,18 @@ class Options:
             if each.min_days or each.max_periods is not None or each.max_total_days is not None
         )
 
-    @property
-    def reward(self) -> Expr:
-        daily = total(_now(each) * each.cost_per_day for each in self.all)
+    def reward(self, discount: Discount) -> Expr:
+        daily = total([*(_now(each) * each.cost_per_day for each in self.all), *self.control_costs.values()])
         starts = total(_started(each) * each.start_cost for each in self.all)
         stops = total(_before(each) * (ONE - _now(each)) for each in self.measures)
         switches = total(map(_started, self.all)) + stops
-        return -(daily * symbol(DURATION) + starts + switches * self._switch_cost)
+        return -(daily * discount.days + (starts + switches * self._switch_cost) * discount.factor)
 
     @cached_property
     def constraints(self) -> tuple[Constraint, ...]:
         one = Constraint(Comparison(total(map(_now, self.levels)), "==", ONE), "one level is in force")
-        return one, *self._moves(), *self._windows()
+        own = (rule for each in self.controls for rule in rules_of(each, self._population, self._calendar))
+        return one, *self._moves(), *self._windows(), *own
 
     def _moves(self) -> Iterator[Constraint]:
         names = [each.name for each in self.levels]
@@ -126,25 +165,7 @@ class Options:
             for key, windows, demand in (("forced", option.forced, on), ("forbidden", option.forbidden, off)):
                 for i, window in enumerate(windows):
                     with located(f"{place}.{key}[{i}]"):
-                        outside, span = self._outside(window)
-                    condition = Junction("or", (demand, *outside)) if outside else demand
-                    yield Constraint(condition, f"{option.name} is {key}{span}")
-
-    def _outside(self, window: Window) -> tuple[list[Condition], str]:
-        """The ways for a step to miss a window, and the window in words."""
-        start = None if window.start is None else self._calendar.day(window.start)
-        until = None if window.until is None else self._calendar.day(window.until)
-        if (-math.inf if start is None else start) >= (math.inf if until is None else until):
-            raise InputError("until is not after from. until is the first day outside the window.")
-        ways: list[Condition] = []
-        span = ""
-        if start is not None:
-            ways.append(Comparison(symbol(TIME) + symbol(DURATION), "<=", number(start)))
-            span += f" from {self._calendar.spoken(start)}"
-        if until is not None:
-            ways.append(Comparison(symbol(TIME), ">=", number(until)))
-            span += f" until {self._calendar.spoken(until)}"
-        return ways, span
+                        yield during(window, self._calendar, demand, f"{option.name} is {key}")
 
 
 def _now(option: Option) -> Expr:

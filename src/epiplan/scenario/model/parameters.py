@@ -16,6 +16,7 @@ from epiplan.hybrid.problem import TIME, Signal
 from epiplan.scenario.file.calendar import Calendar
 from epiplan.scenario.file.folder import Folder
 from epiplan.scenario.file.schema import Dated, moment
+from epiplan.scenario.model.controls import Control
 from epiplan.scenario.model.groups import Population
 from epiplan.scenario.model.names import Vocabulary, bound, check_length
 from epiplan.system.errors import InputError, located, suggestion
@@ -38,12 +39,14 @@ class Parameters:
         self,
         given: Mapping[str, Value | Dated | Expr],
         effects: Sequence[Effect],
+        controls: Sequence[Control],
         population: Population,
         calendar: Calendar,
         folder: Folder,
     ) -> None:
         self.population, self._calendar, self._folder = population, calendar, folder
-        self.vocabulary = Vocabulary.of(population, given)
+        self.vocabulary = Vocabulary.of(population, [*given, *(each.spec.name for each in controls)])
+        self._controls = controls
         self.numbers: dict[str, Fraction] = {}
         self.signals: dict[str, Signal] = {}
         self._formulas = {name: self._defined(name, value) for name, value in given.items()}
@@ -57,6 +60,11 @@ class Parameters:
             for group in range(len(population.names)):
                 self._value(name, group, True)
 
+    @property
+    def at_rest(self) -> dict[str, Fraction]:
+        """What to substitute into a formula to have it with every control at rest."""
+        return {each.felt: each.low for each in self._controls}
+
     def __contains__(self, name: str) -> bool:
         return name in self._formulas
 
@@ -65,11 +73,13 @@ class Parameters:
         return list(self._formulas)
 
     def meaning(self, name: str, group: int | None, live: bool = True) -> Expr:
-        """A parameter, `N` or `t`. Unless `live`, no level or measure acts on it."""
+        """A parameter, a control, `N` or `t`. Unless `live`, no level or measure acts on it."""
         if name == "t":
             return symbol(TIME)
         if name == "N":
             return number(self.population.total if group is None else self.population.sizes[group])
+        if own := [each for each in self._controls if each.spec.name == name]:
+            return total(symbol(x.felt) for x in own if None in (group, x.group) or x.group == group)
         if name not in self._formulas:
             return symbol(name.removeprefix("="))
         if group is not None:

@@ -1,7 +1,7 @@
 """The basic reproduction number by the next-generation matrix (Diekmann, Heesterbeek and Metz, 1990).
 
 The flows whose rate contains beta are the new infections. R0 is taken with everybody in the first
-compartment, at t = 0, before any dated change, and with no level or measure acting.
+compartment, at t = 0, before any dated change, and with no level or measure acting and controls at rest.
 """
 
 from collections.abc import Iterable, Mapping
@@ -25,6 +25,7 @@ class NextGeneration:
         start: dict[str, Operand] = dict.fromkeys([*model.states, TIME], 0)
         start |= zip(model.population.each(model.compartments[0]), model.population.sizes, strict=True)
         start |= {name: signal.values[0] for name, signal in model.parameters.signals.items()}
+        start |= model.parameters.at_rest
         infected = _infected(model.states, infections, others, start)
         self._size = len(infected)
         entries = []

@@ -1,7 +1,8 @@
-// The calendar as buttons: a row for each level and measure, and a column for each step.
+// The calendar as buttons: a row for each level, measure and control, and a column for each step.
 import { element } from "./elements.js";
 
 const MOST_RULED_STEPS = 120;
+const NOTCHES = 4; // A click raises a control by one such part of its range, and from the top back to rest.
 const MOVES = { ArrowLeft: [0, -1], ArrowRight: [0, 1], ArrowUp: [-1, 0], ArrowDown: [1, 0] };
 
 export class Timeline {
@@ -25,10 +26,11 @@ export class Timeline {
     }
     Object.assign(this, structuredClone(timeline));
     this.#buttons = this.rows.map((_, row) => this.steps.map((_, step) => this.#button(row, step)));
-    this.#buttons[0][0].tabIndex = 0;
+    this.#buttons[this.rows[0].hidden ? 1 : 0][0].tabIndex = 0;
     const calendar = element("div", { className: "calendar", role: "group", ariaLabel: "Calendar of measures" });
     const className = this.steps.length > MOST_RULED_STEPS ? "steps" : "steps roomy";
-    this.rows.forEach(({ name, colour }, row) => {
+    this.rows.forEach(({ name, colour, hidden }, row) => {
+      if (hidden) return;
       const track = element("div", { className }, ...this.#buttons[row]);
       track.style.setProperty("--colour", colour);
       calendar.append(element("span", { className: "name" }, name), track);
@@ -63,10 +65,25 @@ export class Timeline {
 
   #isOn(row, index) {
     const [{ name }, step] = [this.rows[row], this.steps[index]];
+    if ("max" in this.rows[row]) return this.#share(row, index) > 0;
     return step.level === name || step.measures.includes(name);
   }
 
+  #share(row, index) {
+    const { name, min, max } = this.rows[row];
+    return (this.steps[index].controls[name] - min) / (max - min || 1);
+  }
+
+  /** Returns what a drag from here paints: on or off, or a control's value. */
   #toggle(row, index) {
+    if ("max" in this.rows[row]) {
+      const { min, max } = this.rows[row];
+      const notch = (Math.floor(NOTCHES * this.#share(row, index) + 1e-9) + 1) % (NOTCHES + 1);
+      const value = Number((min + ((max - min) * notch) / NOTCHES).toPrecision(12));
+      this.#set(row, index, value);
+      this.#edited();
+      return value;
+    }
     const on = !this.#isOn(row, index);
     // Where a plan may end early, switching off the baseline at its last step shortens it.
     const last = index > 0 && index === this.periods.length - 1;
@@ -79,7 +96,7 @@ export class Timeline {
   #drag(to) {
     const { row, index, on } = this.#stroke;
     for (let each = Math.min(index, to); each <= Math.max(index, to); each++) {
-      if (this.#isOn(row, each) !== on) this.#set(row, each, on);
+      if ("max" in this.rows[row] || this.#isOn(row, each) !== on) this.#set(row, each, on);
     }
     this.#edited();
   }
@@ -87,7 +104,8 @@ export class Timeline {
   #set(row, index, on) {
     const [{ name, level }, step, baseline] = [this.rows[row], this.steps[index], this.rows[0].name];
     for (const earlier of this.steps.slice(0, index + 1)) earlier.level ??= baseline;
-    if (level) step.level = on ? name : baseline;
+    if ("max" in this.rows[row]) step.controls[name] = on;
+    else if (level) step.level = on ? name : baseline;
     else step.measures = [...step.measures.filter((each) => each !== name), ...(on ? [name] : [])];
   }
 
@@ -100,6 +118,11 @@ export class Timeline {
     this.#buttons.forEach((buttons, row) =>
       buttons.forEach((button, index) => {
         button.setAttribute("aria-pressed", this.#isOn(row, index));
+        if ("max" in this.rows[row]) {
+          const [{ name }, { controls, when }] = [this.rows[row], this.steps[index]];
+          button.title = button.ariaLabel = `${name} = ${controls[name]}, ${when}`;
+          button.style.setProperty("--share", `${100 * this.#share(row, index)}%`);
+        }
         button.classList.toggle("unused", this.steps[index].level === null);
       }),
     );
