@@ -1,11 +1,9 @@
 """Bounds on a problem's variables, as its domains and linear constraints imply them. Exact arithmetic."""
 
 import math
-from collections.abc import Iterable, Mapping
-from dataclasses import replace
+from collections.abc import Iterable
 from fractions import Fraction
 
-from epiplan.engines.discrete.modes import Mode, modes
 from epiplan.formulas.conditions import Comparison, Constraint, conjuncts, inequalities
 from epiplan.formulas.expression import exact
 from epiplan.formulas.polynomials import expand
@@ -97,24 +95,3 @@ def path_box(problem: Problem) -> Box:
         box |= dict.fromkeys((at_start(each.name) for each in problem.states), (-math.inf, math.inf))
     box |= domains(each if each.name in problem.odes else Variable(each.name) for each in problem.states)
     return narrowed(box, problem.temporal)
-
-
-def pinned_modes(problem: Problem) -> list[Mode] | None:
-    """The modes, where each setting of the discrete choices leaves the real ones a single value."""
-    box = step_box(problem)
-    ends = floats(box)
-    choices = [replace(each, lower=ends[each.name][0], upper=ends[each.name][1]) for each in problem.choices]
-    discrete = tuple(each for each in choices if each.kind != "real")
-    found = modes(replace(problem, actions=discrete, auxiliaries=()))
-    if found is None or len(discrete) == len(choices):
-        return found
-    rows = _linear_rows(box, problem.instantaneous)
-    pinned = [_pinned(problem, box, rows, mode) for mode in found]
-    return None if None in pinned else [mode for mode in pinned if mode is not None]
-
-
-def _pinned(problem: Problem, box: Box, rows: list[_Row], mode: Mapping[str, Fraction]) -> Mode | None:
-    box = _propagated(box | {name: (value, value) for name, value in mode.items()}, rows)
-    if any(box[each.name][0] != box[each.name][1] for each in problem.choices):
-        return None
-    return {each.name: Fraction(box[each.name][0]) for each in problem.choices}

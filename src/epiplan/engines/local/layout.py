@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from epiplan.engines.continuous.cases import pinned_modes
 from epiplan.engines.continuous.forms import WORST
-from epiplan.engines.continuous.variable_bounds import floats, pinned_modes, step_box
+from epiplan.engines.continuous.variable_bounds import floats, step_box
 from epiplan.formulas.program import Array
 from epiplan.hybrid.plan import Plan, Step
 from epiplan.hybrid.problem import DURATION, FreeSteps, Problem, Rule, Variable

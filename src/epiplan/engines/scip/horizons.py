@@ -5,11 +5,11 @@ from dataclasses import replace
 from functools import cached_property
 
 from epiplan.engines import local
-from epiplan.engines.continuous.forms import prepared, step_counts
+from epiplan.engines.continuous.forms import step_counts
 from epiplan.engines.local.multistart import Multistart
 from epiplan.engines.local.task import SharedParts
 from epiplan.engines.run import GaveUp, Run, Stop
-from epiplan.engines.scip.closed_forms.preparation import formulate
+from epiplan.engines.scip.closed_forms.preparation import formulate, relaxed
 from epiplan.engines.scip.enumeration import survivors
 from epiplan.engines.scip.generation import ConstraintGeneration
 from epiplan.engines.scip.patterns import patterns
@@ -29,8 +29,8 @@ _REFUTATION_SECONDS = 2.0
 
 class Horizons:
     def __init__(self, run: Run, worker: Worker) -> None:
-        self.run, self.problem = run, prepared(run.problem)
-        self.formulation = formulate(run, worker)
+        self.run, self.problem = run, relaxed(run.problem, run.settings.formulation == "paper")
+        self.formulation = formulate(run, worker, self.problem)
         self.generator = ConstraintGeneration(run, worker, self.formulation, self._repair)
         self.counts = step_counts(self.problem, run.settings.first_horizon, run.settings.last_horizon)
         self.undecided: list[int] = []

@@ -32,6 +32,8 @@ class Formulation:
     """Whether its coordinates were chosen to give SCIP tight relaxations."""
     literal: bool = False
     """Whether to leave the paper's method as it is: no numbers by mode, no patterns, no crossings."""
+    cases: Sequence[Mode] = ()
+    """Where there are no modes: every setting of those choices that are split by cases."""
     sizes: Mapping[str, float] = field(default_factory=dict)
     """The typical size of each variable and of `DURATION`."""
 

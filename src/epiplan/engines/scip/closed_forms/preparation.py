@@ -4,15 +4,18 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from fractions import Fraction
 
+from epiplan.engines.continuous.cases import cases, pinned_modes
 from epiplan.engines.continuous.forms import epigraph, polynomial_solution, prepared, slopes
-from epiplan.engines.continuous.variable_bounds import floats, path_box, pinned_modes
+from epiplan.engines.continuous.variable_bounds import floats, path_box
 from epiplan.engines.discrete.modes import Mode
 from epiplan.engines.run import GaveUp, Run
 from epiplan.engines.scip.closed_forms.coordinates import literal, logarithmic
 from epiplan.engines.scip.closed_forms.formulation import MAX_TABLE, Formulation, closed
 from epiplan.engines.scip.closed_forms.inequalities import derive
+from epiplan.engines.scip.closed_forms.solved_bailey import with_bailey_odes
 from epiplan.engines.scip.closed_forms.symbolic import analytic, blocks, solve_odes, solves
-from epiplan.formulas.expression import Expr, substitute, symbol, total
+from epiplan.formulas.conditions import sides
+from epiplan.formulas.expression import ARITHMETIC, Expr, ordered, substitute, symbol, total, whole_exponent
 from epiplan.hybrid.bailey import Bailey, recognise
 from epiplan.hybrid.problem import DURATION, Problem
 from epiplan.hybrid.units import Sizes
@@ -41,11 +44,34 @@ def may_have_closed_form(problem: Problem) -> bool:
     return blocks(slopes(problem)) is not None or _bailey(problem, tabled_modes(problem)) is not None
 
 
-def formulate(run: Run, worker: Worker) -> Formulation:
-    problem = prepared(run.problem)
+def relaxed(problem: Problem, paper: bool) -> Problem:
+    """A problem that has every plan of the one given, at the same reward, in the terms that suit SCIP."""
+    problem = problem.numeric()
+    modes = tabled_modes(problem)
+    if _bailey(problem, modes):
+        return problem
+    recognised = with_bailey_odes(problem, modes) if modes and not paper else None
+    return recognised if recognised and _bailey(recognised, tabled_modes(recognised)) else prepared(problem)
+
+
+def formulate(run: Run, worker: Worker, problem: Problem) -> Formulation:
+    """For a problem that `relaxed` gave."""
     whole = epigraph(problem)
     sizes, names = Sizes(whole), [each.name for each in (*whole.states, *whole.choices, *whole.globals)]
-    return replace(_closed_form(run, worker, problem), sizes={x: sizes.of(x) for x in (*names, DURATION)})
+    found = _closed_form(run, worker, problem)
+    partial = () if found.modes or found.literal else _partial_cases(problem, found.problem)
+    return replace(found, sizes={x: sizes.of(x) for x in (*names, DURATION)}, cases=partial)
+
+
+def _partial_cases(problem: Problem, closed_form: Problem) -> Sequence[Mode]:
+    """The cases of the choices that have few values and stand inside a function, a power or a divisor."""
+    constraints = (*closed_form.instantaneous, *closed_form.temporal)
+    roots = [closed_form.reward, *closed_form.transitions.values()]
+    nodes = ordered([*roots, *(side for each in constraints for side in sides(each.condition))])
+    curved = [x for x in nodes if x.args and x.op not in ARITHMETIC and whole_exponent(x) is None]
+    inside = frozenset().union(*(x.names for x in curved), *(x.args[1].names for x in nodes if x.op == "div"))
+    found = cases(problem) or [{}]
+    return found if len(found) <= MAX_TABLE and not inside.isdisjoint(found[0]) else ()
 
 
 def _closed_form(run: Run, worker: Worker, problem: Problem) -> Formulation:
@@ -63,15 +89,15 @@ def _closed_form(run: Run, worker: Worker, problem: Problem) -> Formulation:
         if modes is None or len(modes) > _MAX_SOLVED_MODES:
             solution = _solved(run, worker, problem, {}, deadline)
         else:
-            cases = [*modes, rest] if problem.hold_until else modes
-            parts = [_solved(run, worker, problem, mode, deadline) for mode in cases]
+            table = [*modes, rest] if problem.hold_until else modes
+            parts = [_solved(run, worker, problem, mode, deadline) for mode in table]
             solution = {
                 x: total(symbol(f"@in{i}") * part[x] for i, part in enumerate(parts)) for x in parts[0]
             }
-            cases = [
-                m | {f"@in{i}": Fraction(i == k) for i in range(len(cases))} for k, m in enumerate(cases)
+            table = [
+                m | {f"@in{i}": Fraction(i == k) for i in range(len(table))} for k, m in enumerate(table)
             ]
-            modes, rest = cases[: len(modes)], cases[-1]
+            modes, rest = table[: len(modes)], table[-1]
     return Formulation(closed(problem, solution), modes, rest, valid, literal=paper)
 
 

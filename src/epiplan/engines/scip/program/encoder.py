@@ -1,7 +1,8 @@
 """Expressions and conditions, written into a model.
 
 What depends on a step's mode alone is worked out for each mode in advance. An exponent such as
-b / (b - c) then reaches SCIP as a choice among numbers, and not as a nonlinear function of b.
+b / (b - c) then reaches SCIP as a choice among numbers, and not as a nonlinear function of b. Where
+such a number meets a variable, the formula is written once for each value, and the mode picks the result.
 """
 
 import math
@@ -29,22 +30,32 @@ class ByMode:
     values: Array
 
 
+@dataclass(frozen=True)
+class ByCase:
+    """A polynomial for each mode. Each has a value whichever mode is in force."""
+
+    switches: Sequence[Terms]
+    values: Sequence[Terms]
+
+
 _NUMERIC: dict[str, Callable[..., Any]] = {**FLOATS.operations, ABS: abs, SOFTPLUS: partial(np.logaddexp, 0)}
 
 _SIDE_SHARE = 1e-3  # Of a side, times the builder's slack, covers the rounding in it.
 
-Value = Terms | ByMode
+Value = Terms | ByMode | ByCase
 Scope = Mapping[str, Value]
 
 
 class Encoder:
-    def __init__(self, model: Builder) -> None:
-        self.model = model
+    def __init__(self, model: Builder, splits: bool = False) -> None:
+        self.model, self._splits = model, splits
         self._optional = False
         operations: dict[str, Callable[..., Any]] = {op: partial(self._apply, op) for op in _NUMERIC}
         self._algebra = Algebra(lambda value: constant(to_float(value)), operations, self._whole_power)
 
     def terms(self, value: Value) -> Terms:
+        if isinstance(value, ByCase):
+            return self._picked(value)
         if not isinstance(value, ByMode):
             return value
         least, most = float(value.values.min()), float(value.values.max())
@@ -55,19 +66,53 @@ class Encoder:
         self.model.require(terms, least, most)
         return terms
 
+    def _picked(self, value: ByCase) -> Terms:
+        model, first = self.model, value.values[0]
+        common = {key: x for key, x in first.items() if all(each.get(key) == x for each in value.values)}
+        groups: dict[tuple[tuple[tuple[int, ...], float], ...], list[Terms]] = {}
+        for switch, terms in zip(value.switches, value.values, strict=True):
+            own = tuple(sorted(item for item in terms.items() if item[0] not in common))
+            groups.setdefault(own, []).append(switch)
+        if len(groups) == 1:
+            return first
+        parts = [model.affine(dict(own)) for own in groups]
+        weights = [combined(*((1, each) for each in switches)) for switches in groups.values()]
+        picked = model.affine(
+            combined(*((1, model.product(*pair)) for pair in zip(weights, parts, strict=True)))
+        )
+        lows, highs = zip(*map(model.span, parts), strict=True)
+        model.require(picked, min(lows), max(highs))
+        return combined((1, common), (1, picked))
+
     def values(self, roots: Sequence[Expr], scope: Scope) -> list[Terms]:
         return [self.terms(value) for value in evaluate(roots, scope, self._algebra)]
 
     def _apply(self, op: str, *args: Value) -> Value:
-        tables = [arg for arg in args if isinstance(arg, ByMode)]
-        known = [arg.values if isinstance(arg, ByMode) else value_of(arg) for arg in args]
+        tables = [arg for arg in args if not isinstance(arg, dict)]
+        known = [
+            x.values if isinstance(x, ByMode) else value_of(x) if isinstance(x, dict) else None for x in args
+        ]
         if all(each is not None for each in known) and all(x.switches is tables[0].switches for x in tables):
             result = _NUMERIC[op](*map(np.asarray, known))
             if not tables:
                 return constant(result)
             if np.isfinite(result).all():
                 return ByMode(tables[0].switches, result)
+        if self._splits and tables and all(x.switches is tables[0].switches for x in tables):
+            count = len(tables[0].switches)
+            pairs = list(zip(_by_case(args[0], count), _by_case(args[-1], count), strict=True))
+            if all(self._has_value(op, *pair) for pair in pairs):
+                return ByCase(
+                    tables[0].switches, [self.terms(self._apply(op, *x[: len(args)])) for x in pairs]
+                )
         return self._symbolic(op, self.terms(args[0]), self.terms(args[-1]))
+
+    def _has_value(self, op: str, a: Terms, b: Terms) -> bool:
+        """Whether it is defined within the bounds. If not, it would bind while another mode is in force."""
+        if op not in ("div", "log", "sqrt", "pow"):
+            return True
+        low, high = self.model.span(self.model.affine(b if op == "div" else a))
+        return low > 0 or (op == "div" and high < 0) or (op == "sqrt" and low == 0)
 
     def _symbolic(self, op: str, a: Terms, b: Terms) -> Terms:
         model, number = self.model, value_of(b)
@@ -111,7 +156,7 @@ class Encoder:
                 if exponent
                 else constant(1)
             )
-        result = base = base if isinstance(base, ByMode) else self.model.single(base)
+        result = base = self.model.single(base) if isinstance(base, dict) else base
         for bit in bin(exponent)[3:]:
             result = self._apply("mul", result, result)
             result = self._apply("mul", result, base) if bit == "1" else result
@@ -139,7 +184,7 @@ class Encoder:
         found = []
         for each, value, left in zip(comparisons, values[::2], values[1::2], strict=True):
             excess = self.terms(value)
-            if value_of(excess) and not isinstance(left, ByMode):
+            if value_of(excess) and isinstance(left, dict):
                 excess = {(): excess[()] / max(each.size or 1.0, _SIDE_SHARE * abs(left.get((), 0.0)))}
             found.append(excess)
         return found
@@ -153,6 +198,12 @@ class Encoder:
         ]
         self._optional = False
         return found
+
+
+def _by_case(value: Value, count: int) -> Sequence[Terms]:
+    if isinstance(value, ByMode):
+        return [constant(x) for x in value.values.tolist()]
+    return value.values if isinstance(value, ByCase) else [value] * count
 
 
 def _least(comparison: Comparison) -> float:

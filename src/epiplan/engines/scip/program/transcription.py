@@ -54,7 +54,8 @@ class Transcription:
     def __init__(self, formulation: Formulation, case: Subproblem, check: Callable[[], None]) -> None:
         self.formulation, self.case, self.problem = formulation, case, formulation.problem
         self.model = Builder()
-        self._encoder, self._box = Encoder(self.model), floats(step_box(self.problem))
+        splits = not (formulation.tailored or formulation.literal)
+        self._encoder, self._box = Encoder(self.model, splits), floats(step_box(self.problem))
         self._globals = {each.name: self._variable(each, case.count + 2) for each in self.problem.globals}
         self.lengths, self._repeats = self._durations()
         self._switches: list[Sequence[Terms]] = []
@@ -65,7 +66,7 @@ class Transcription:
     def finite(self) -> bool:
         """Whether a sequence of modes decides the whole plan."""
         fixed = not any(key for length in self.lengths for key in length)
-        return bool(self._switches) and fixed and self._globals.keys() <= {WORST}
+        return bool(self._switches and self.formulation.modes) and fixed and self._globals.keys() <= {WORST}
 
     def _variable(self, variable: Variable, priority: int) -> Terms:
         lower, upper = self._box[variable.name]
@@ -96,15 +97,22 @@ class Transcription:
 
     def _choose(self, k: int) -> dict[str, Value]:
         modes, priority = self.formulation.modes, self.case.count + 1 - k
+        open_: dict[str, Value] = {}
         if modes is None:
-            return {each.name: self._variable(each, priority) for each in self.problem.choices}
+            modes = self.formulation.cases
+            unsplit = [each for each in self.problem.choices if not modes or each.name not in modes[0]]
+            open_ = {each.name: self._variable(each, priority) for each in unsplit}
+        if not modes:
+            return open_
         if self.case.pattern:
             return {name: constant(float(value)) for name, value in modes[self.case.pattern[k]].items()}
         self._switches.append(switches := self.model.one_of(len(modes), priority))
         tables = {
             name: ByMode(switches, np.array([float(mode[name]) for mode in modes])) for name in modes[0]
         }
-        return {name: self._encoder.terms(x) if self.formulation.literal else x for name, x in tables.items()}
+        return open_ | {
+            k: self._encoder.terms(x) if self.formulation.literal else x for k, x in tables.items()
+        }
 
     def _run(self, check: Callable[[], None]) -> None:
         problem, model, encoder = self.problem, self.model, self._encoder
@@ -218,6 +226,8 @@ class Transcription:
 
         if modes is None:
             actions = [{x.name: settle(x, each[x.name]) for x in problem.choices} for each in self._choices]
+            for chosen, i in zip(actions, self.sequence(values), strict=False):
+                chosen |= self.formulation.cases[i]
         else:
             sequence = self.case.pattern or self.sequence(values)
             actions = [{x.name: modes[i][x.name] for x in problem.choices} for i in sequence]
