@@ -1,7 +1,7 @@
 """The typical size of each quantity in a problem, read from the problem's own numbers.
 
 Terms that are added or compared are taken to be of one size, and the argument of `exp`, `sin` or `cos` to
-be near 1. In logarithms these are linear equations. Their fit follows any change of units exactly, and
+be near 1. In logarithms these are linear equations. Their fit follows a change of units, and
 least absolute errors let it ignore a stray number, such as a bound that stands for "no limit".
 """
 
@@ -19,7 +19,7 @@ from epiplan.hybrid.problem import DURATION, TIME, Grid, Problem, at_start, prev
 ORDINARY = (0.1, 100.0)
 """Sizes that suit a solver as they are."""
 _REWEIGHTINGS = 20
-_CLOSE = 0.5  # Errors in a logarithm below this are weighed as squares.
+_CLOSE = 0.1  # Errors in a logarithm below this are weighed as squares.
 _MAX_EQUATIONS = 5000
 _MAX_LOG = 200.0
 _CANCELLING = 1e-3  # Terms that cancel each other leave a comparison at least this share of their size.
@@ -117,11 +117,12 @@ class Sizes:
     def _fitted(self) -> Array:
         table = np.array(list(self._equations.values())).reshape(-1, self._width)
         table = table[np.isfinite(table).all(axis=1)]
-        weights, logs = np.ones(len(table)), np.zeros(self._width - 1)
+        # Where equations tie, the fit stays near its start, so sizes near 1 are believed first.
+        logs = np.zeros(self._width - 1)
         for _ in range(_REWEIGHTINGS if len(table) else 0):
+            weights = np.maximum(abs(table[:, :-1] @ logs + table[:, -1]), _CLOSE) ** -0.5
             weighted = table * weights[:, None]
             logs = np.linalg.lstsq(weighted[:, :-1], -weighted[:, -1], rcond=1e-9)[0]
-            weights = np.maximum(abs(table[:, :-1] @ logs + table[:, -1]), _CLOSE) ** -0.5
         return logs
 
 

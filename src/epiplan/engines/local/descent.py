@@ -11,6 +11,8 @@ from epiplan.engines.local.task import Task
 from epiplan.formulas.program import Array
 
 FEASIBLE = 1e-5
+_CORRECTIONS = 4
+_TOUCHING = 1e-7  # A limit this near is held while others are corrected.
 
 
 @dataclass(frozen=True)
@@ -46,8 +48,10 @@ def descend(task: Task, options: DescentOptions, check: Callable[[], None]) -> R
     """A local optimum, or the last point on the way to one. `check` may raise to stop."""
     point = np.clip(task.start, task.lower, task.upper)
     check()
-    if len(point) and options.iterations:
-        point = _Elastic(task, options, point, check).solve()
+    if len(point) and (options.iterations or options.fine):
+        elastic = _Elastic(task, options, point, check)
+        point = elastic.solve() if options.iterations else point
+        point = elastic.onto_limits(point) if options.fine else point
     values = task.values(point)
     broken = np.where(task.rows.equal, abs(values[1:]), values[1:])
     return Reached(task.vectors(point[:, None])[:, 0], float(values[0]), float(broken.max(initial=0.0)))
@@ -65,7 +69,7 @@ class _Elastic:
         self.equal = 1 + _independent(slopes[1:], np.flatnonzero(rows.equal))
         self.below = 1 + np.flatnonzero(~rows.equal)
         self.soft = 1.0 * rows.dynamic[~rows.equal]
-        self.margins = (np.maximum(options.margin - rows.tolerance / 2, 0) * moves)[~rows.equal] * self.soft
+        self.margins = (options.margin * moves)[~rows.equal] * self.soft
         slack = ((values[self.below] + self.margins) * self.soft).max(initial=0.0)
         self.start = np.append(point, slack)
 
@@ -77,6 +81,26 @@ class _Elastic:
         if self._latest[0] != x[:-1].tobytes():
             self._latest = x[:-1].tobytes(), self.task.slopes(x[:-1])
         return self._latest[1]
+
+    def onto_limits(self, point: Array) -> Array:
+        """Newton steps that remove what is left of a breach. SLSQP stops short, in the plan's favour."""
+        task, rows = self.task, np.concatenate([self.equal, self.below])
+        margins, equal = np.concatenate([0.0 * self.equal, self.margins]), np.isin(rows, self.equal)
+        best, least = point, np.inf
+        for _ in range(_CORRECTIONS):
+            self.check()
+            excess = task.values(point)[rows] + margins
+            breach = np.where(equal, excess, np.maximum(excess, 0))
+            if not (worst := abs(breach).max(initial=0.0)) < least:
+                break
+            best, least = point, worst
+            if not 0 < worst <= FEASIBLE:
+                break
+            held, free = equal | (excess > -_TOUCHING), (task.lower < point) & (point < task.upper)
+            slopes = task.slopes(point)[rows[held]] * free
+            step = np.linalg.lstsq(slopes, breach[held], rcond=_TOUCHING)[0]
+            point = np.clip(point - step, task.lower, task.upper)
+        return best
 
     def solve(self) -> Array:
         from scipy.optimize import Bounds, minimize

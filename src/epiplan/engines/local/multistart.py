@@ -18,6 +18,7 @@ from epiplan.verify.rules import schedule_violations
 _MARGINS = (1e-8, 2e-7, 2e-6, 2e-5, 1e-3, 0.0)
 _POLISH = DescentOptions(accuracy=1e-11, iterations=40, penalty=1e4, fine=True)
 _APPROACH = DescentOptions(accuracy=1e-3, iterations=15, penalty=0.0, weight=0.0)
+_EXACT = 1e-9
 _PROGRESS = 1e-4
 _RECHARTS = 4
 _LOOKS = 12
@@ -96,6 +97,9 @@ class Multistart:
         refused = None
         for margin in _MARGINS:
             reached = self._descend(vector, replace(_POLISH, margin=margin))
+            if reached.violation > _EXACT:  # Descent went astray, so only the breach is corrected.
+                corrected = self._descend(vector, replace(_POLISH, margin=margin, iterations=0))
+                reached = min(reached, corrected, key=lambda each: each.violation)
             plan = self._rounded(reached.vector if reached.violation <= FEASIBLE else vector)
             if plan == refused:
                 continue

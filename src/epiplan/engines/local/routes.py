@@ -30,8 +30,6 @@ class Route:
     comparisons: Indices
     opens: Indices
     closes: Indices
-    strict: Array
-    """1 where the comparison is part of an `or`, which the verifier allows no tolerance."""
     switches: Array
 
 
@@ -39,7 +37,7 @@ def choose_route(
     clauses: Clauses, path: Path, steps: Indices, noise: float, rng: np.random.Generator
 ) -> Route:
     """A route close to a path. `noise` favours alternatives at random, to try other ways round."""
-    watches: list[tuple[int, int, int, int, int]] = []
+    watches: list[tuple[int, int, int, int]] = []
     switches: list[float] = []
     shares = np.tile((np.arange(_SAMPLES) + 0.5) / _SAMPLES, len(steps))
     values = path.at(np.repeat(steps, _SAMPLES), shares[:, None])
@@ -54,9 +52,9 @@ def choose_route(
             marks = [0, *range(2 + len(switches), 2 + len(switches) + len(changes)), 1]
             switches += [change / _SAMPLES for change in changes]
             for j, first in enumerate([0, *changes]):
-                watches += [(step, i, marks[j], marks[j + 1], len(clause) > 1) for i in clause[picks[first]]]
-    where, what, opens, closes, strict = np.array(watches, dtype=np.intp).reshape(-1, 5).T
-    return Route(where, what, opens, closes, strict.astype(float), np.array(switches))
+                watches += [(step, i, marks[j], marks[j + 1]) for i in clause[picks[first]]]
+    where, what, opens, closes = np.array(watches, dtype=np.intp).reshape(-1, 4).T
+    return Route(where, what, opens, closes, np.array(switches))
 
 
 def _barriers(clauses: Clauses, clause: list[list[int]]) -> Array:

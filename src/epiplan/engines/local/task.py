@@ -55,7 +55,6 @@ class Rows:
 
     equal: NDArray[np.bool_]
     dynamic: NDArray[np.bool_]
-    tolerance: Array
 
 
 class Task:
@@ -177,15 +176,14 @@ class Task:
     def _kinds(self) -> Rows:
         shared, route, count = self.shared, self._route, len(self.values(self.start)) - 1
         equal, dynamic = np.zeros(count, dtype=bool), np.zeros(count, dtype=bool)
-        tolerance, first = np.full(count, shared.problem.tolerance), 0
+        first = 0
         for clauses, (picked, _) in zip((shared.at_starts, shared.at_end), self._picks, strict=True):
             span = slice(first, first := first + len(picked))
             equal[span], dynamic[span] = clauses.equal[picked], clauses.dynamic[picked]
         span = slice(first, first + 3 * len(route.steps))
         dynamic[span] = np.repeat(shared.throughout.dynamic[route.comparisons], 3)
-        tolerance[span] *= np.repeat(1 - route.strict, 3)
         equal[count - 1 :] |= self.layout.total is not None
-        return Rows(equal, dynamic, tolerance)
+        return Rows(equal, dynamic)
 
 
 def _picks(

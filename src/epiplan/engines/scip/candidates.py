@@ -8,18 +8,20 @@ from epiplan.hybrid.outcome import Violation
 from epiplan.hybrid.plan import Plan
 from epiplan.verify import verify
 
-_ROUNDING_SHARE = 1e-3  # Of the verifier's tolerance: what a plan may use and still count as exact.
+_EXACT = 1e-9  # The tolerance within which a plan from floating point counts as meeting a limit as written.
 
 
 class Candidates:
     def __init__(self, run: Run) -> None:
         self.run = run
-        self._exacting = replace(run.problem, tolerance=_ROUNDING_SHARE * run.problem.tolerance)
+        self._exacting = replace(run.problem, tolerance=_EXACT)
         self._held: Plan | None = None
 
     def offer(self, plan: Plan) -> Sequence[Violation]:
         """Offer a plan if it meets the constraints as written, or else return what it breaks."""
         run = self.run
+        if run.problem.tolerance <= _EXACT:
+            return run.offer(plan).violations
         violations = verify(self._exacting, plan, run.check).violations
         if not violations:
             return run.offer(plan).violations

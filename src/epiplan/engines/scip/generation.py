@@ -15,7 +15,7 @@ from epiplan.engines.scip.candidates import Candidates
 from epiplan.engines.scip.closed_forms.formulation import Formulation
 from epiplan.engines.scip.program.builder import read, value_of
 from epiplan.engines.scip.program.conditioning import loss_unit
-from epiplan.engines.scip.program.solver import STRATEGIES, Request, SolverReply, optimise
+from epiplan.engines.scip.program.solver import STRATEGIES, Flat, Request, SolverReply, optimise
 from epiplan.engines.scip.program.transcription import Subproblem, Transcription
 from epiplan.formulas.expression import exact
 from epiplan.hybrid.outcome import Violation
@@ -33,7 +33,8 @@ _ACCURACIES = (
 _AGREEING = 2  # So many strategies must each reach a bound before it closes anything.
 _VAST = 1e9  # A reward of so many units, with no bound in sight, is taken to have none.
 _SLIGHT = 1e-5  # A bound within so many units of zero is within SCIP's own error.
-_NIL = 1e-10  # A loss of fewer units is zero to rounding.
+_NIL = 1e-9  # A loss of fewer units is zero to rounding.
+_RESOLVABLE = 1e3  # SCIP resolves a millionth of a unit only beside terms of up to so many.
 _CANDIDATE_SECONDS = 1.0  # While cuts are still being found, SCIP stops this long after it has a solution.
 _RESERVE_SECONDS = 0.05
 
@@ -47,7 +48,7 @@ class ConstraintGeneration:
         self.run, self.worker, self.formulation, self.repair = run, worker, formulation, repair
         self.report: Callable[[], None] = lambda: None
         self.candidates = Candidates(run)
-        self._unit = 0.0  # The least coefficient of the loss, once a program has shown it.
+        self._unit = 0.0  # See `_unit_at_zero`.
 
     def closed(self, case: Subproblem) -> bool:
         """Whether the case holds no plan better than the best one by more than the gap."""
@@ -61,8 +62,8 @@ class ConstraintGeneration:
 
     @property
     def _at_zero(self) -> bool:
-        """Whether the best loss is zero, of which no share is a gap. A scenario's gets no allowance."""
-        return bool(self.run.problem.tolerance_floor) and abs(self.run.loss) <= _NIL * self._unit
+        """Whether the best loss is zero, of which no share is a gap."""
+        return self._unit > 0 and abs(self.run.loss) <= _NIL * self._unit
 
     def bound(self, case: Subproblem) -> float:
         """The case's floor, or one strategy's better bound as long as that decides nothing."""
@@ -109,8 +110,7 @@ class ConstraintGeneration:
 
     def _solve(self, program: Transcription, request: Request) -> SolverReply:
         run, model, case = self.run, program.model, program.case
-        self._unit = min((abs(x) for key, x in model.flat.loss.items() if key), default=0.0)
-        self._unit = min(self._unit, run.problem.tolerance_floor)
+        self._unit = _unit_at_zero(model.flat, run.problem.tolerance_floor)
         run.resolution = run.problem.tolerance * self._unit
         least = math.inf if model.contradictory else model.span(model.flat.loss)[0]
         case.floor = max(case.floor, self._with_excluded(case, least))
@@ -139,8 +139,7 @@ class ConstraintGeneration:
     def _beyond_noise(self, program: Transcription, bound: float) -> float:
         """SCIP's tolerances are absolute near zero. A bound there is lowered by what they may hide."""
         flat = program.model.flat
-        real = [abs(x) for key, x in flat.loss.items() if key and key[0] not in flat.whole]
-        slight = max([_SLIGHT * loss_unit(flat.loss), *(_SLIGHT * x for x in real)])
+        slight = _SLIGHT * _coarsest(flat)
         varies = value_of(flat.loss) is None
         return bound - slight if varies and abs(bound) < slight and not self._at_zero else bound
 
@@ -184,3 +183,15 @@ class ConstraintGeneration:
         if program.finite:
             case.excluded.append(program.sequence(values))
         return program.finite or len(case.moments) > known
+
+
+def _coarsest(flat: Flat) -> float:
+    """The size that SCIP's errors in the loss are a share of. A whole variable brings none of its own."""
+    real = [abs(x) for key, x in flat.loss.items() if key and key[0] not in flat.whole]
+    return max([loss_unit(flat.loss), *real])
+
+
+def _unit_at_zero(flat: Flat, floor: float) -> float:
+    """What the tolerance on a loss of zero is a share of: its least term, up to `floor`. Zero if unsafe."""
+    unit = min([floor, *(abs(x) for key, x in flat.loss.items() if key)])
+    return unit if _coarsest(flat) <= _RESOLVABLE * unit else 0.0

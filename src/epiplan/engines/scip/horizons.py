@@ -13,7 +13,6 @@ from epiplan.engines.scip.closed_forms.preparation import formulate, relaxed
 from epiplan.engines.scip.enumeration import survivors
 from epiplan.engines.scip.generation import ConstraintGeneration
 from epiplan.engines.scip.patterns import patterns
-from epiplan.engines.scip.program.solver import HUGE
 from epiplan.engines.scip.program.transcription import Subproblem, Transcription
 from epiplan.engines.scip.refutations import last_step, opening_steps
 from epiplan.hybrid.plan import Plan, n_steps
@@ -145,8 +144,8 @@ class Horizons:
         nested = program.model.flat.functions and not self.formulation.literal
         if program.finite and nested and self._enumerated(case):
             return
-        if program.model.vast and not (self.formulation.tailored or self.formulation.literal):
-            raise GaveUp(f"an exponential in it may exceed {HUGE:g}, beyond which SCIP cannot be trusted")
+        if program.model.doubt and not (self.formulation.tailored or self.formulation.literal):
+            raise GaveUp(f"{program.model.doubt}, beyond which SCIP cannot be trusted")
         if self.generator.work(case, min(_QUICK_SECONDS, run.remaining / 10)):
             self._search_locally(case.count, run.remaining * (0.3 if self.counts[1:] else 0.7))
 

@@ -60,12 +60,14 @@ def read(terms: Terms, values: Sequence[float]) -> float:
 
 
 class Builder:
-    def __init__(self) -> None:
+    def __init__(self, wary: bool = False) -> None:
+        """If `wary`, the arguments of logarithms and divisors may come nearer to zero than SCIP follows."""
+        self._wary = wary
         self.flat = Flat()
         self.contradictory = False
         """Whether the bounds alone already leave no solution."""
-        self.vast = False
-        """Whether an exponential of a bounded argument may exceed `HUGE`."""
+        self.doubt: str | None = None
+        """Why SCIP's word on this program would mean nothing, if it would."""
         self._known: dict[Hashable, int] = {}
         self._clauses: set[Hashable] = set()
         self._exponents: dict[int, Terms] = {}
@@ -151,6 +153,8 @@ class Builder:
         (top, above), (bottom, below) = _scaled(self.affine(top)), _scaled(self.affine(bottom))
         if (name := ("div", _name(top), _name(bottom))) not in self._known:
             low, high = self.span(bottom)
+            if 0 < max(low, -high) < FAINT:
+                self.doubt = f"a divisor in it may fall to {FAINT:g} of its usual size"
             span = EVERYTHING if low <= 0 <= high else RANGES.operations["div"](self.span(top), (low, high))
             self._known[name] = i = self._column(span)
             self.require(combined((1, self.product({(i,): 1.0}, bottom)), (-1, top)), 0, 0, lift=False)
@@ -170,6 +174,8 @@ class Builder:
         if op == "log":
             return self._function(op, argument) | constant(math.log(unit))
         power = {"abs": 1.0, "sqrt": 0.5}[op] if isinstance(op, str) else op
+        if power < 0 and self._wary and self.span(argument)[0] < FAINT:  # As SCIP's power excludes them too.
+            return self.quotient(constant(unit**power), self._function(-power, argument))
         with np.errstate(all="ignore"):
             return self.product(constant(np.power(unit, power)), self._function(op, argument))
 
@@ -178,7 +184,8 @@ class Builder:
             argument = {(self._standing_for(argument),): 1.0}
         if (name := (op, _name(argument))) not in self._known:
             low, high = self.span(argument)
-            self.vast |= op == "exp" and math.log(HUGE) < high < math.inf
+            if op == "exp" and math.log(HUGE) < high < math.inf:
+                self.doubt = f"an exponential in it may exceed {HUGE:g}"
             with np.errstate(all="ignore"):
                 if op == "abs":
                     span = max(low, -high, 0.0), max(-low, high)
@@ -187,7 +194,10 @@ class Builder:
                 else:
                     span = RANGES.operations["pow"]((max(low, 0.0), max(high, 0.0)), (op, op))
             self._known[name] = self._column(span)
-            self.flat.functions.append((self._known[name], op, argument))
+            if op == "log" and self._wary and low < FAINT:  # SCIP's logarithm excludes arguments near zero.
+                self.flat.functions.append((self._standing_for(argument), "exp", {(self._known[name],): 1.0}))
+            else:
+                self.flat.functions.append((self._known[name], op, argument))
             if op == "exp":
                 self._exponents[self._known[name]] = argument
         return {(self._known[name],): 1.0}
@@ -232,7 +242,7 @@ class Builder:
     def _tighten(self, limit: Limit) -> None:
         i, low, high = limit
         ends = sorted((max(low, self.flat.lower[i]), min(high, self.flat.upper[i])))
-        if ends[0] > HUGE or ends[1] < -HUGE:
+        if max(ends[0], -ends[1]) > (1 / FAINT if self._wary else HUGE):
             raise Unencodable("a value in it is too large for SCIP")
         if i in self._exponents and 0 < high < math.exp(-_TAME_SHIFT):  # Its logarithm is in SCIP's sight.
             self.require(self._exponents[i], -math.inf, math.log(high))

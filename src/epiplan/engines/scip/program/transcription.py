@@ -53,8 +53,8 @@ class Transcription:
 
     def __init__(self, formulation: Formulation, case: Subproblem, check: Callable[[], None]) -> None:
         self.formulation, self.case, self.problem = formulation, case, formulation.problem
-        self.model = Builder()
         splits = not (formulation.tailored or formulation.literal)
+        self.model = Builder(wary=splits)
         self._encoder, self._box = Encoder(self.model, splits), floats(step_box(self.problem))
         self._globals = {each.name: self._variable(each, case.count + 2) for each in self.problem.globals}
         self.lengths, self._repeats = self._durations()
