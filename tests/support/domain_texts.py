@@ -71,3 +71,18 @@ def saved(folder: Path, text: str, name: str = "domain.txt") -> Path:
     path.parent.mkdir(exist_ok=True)
     path.write_text(text)
     return path
+
+
+def domain_text(**changes: str) -> str:
+    """x rises from 0 to 5 at a speed up to 1, against the clock. `changes` are sections; `;` ends a line."""
+    sections = {
+        "constants": "",
+        "pvariables": "state_continuous: x; action_continuous: u, Dt",
+        "odes": "dd(x, Dt) == u",
+        "initials": "x == 0",
+        "instantaneous_constraints": changes.pop("steps", "0 <= u <= 1; Dt <= 10"),
+        "goals": "x >= 5",
+        "reward": "-Dt",
+    } | changes
+    sections["pvariables"] += ";" + sections.pop("also", "")
+    return "\n---\n".join(f"{name}:\n{lines.replace(';', chr(10))}" for name, lines in sections.items())

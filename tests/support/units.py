@@ -2,7 +2,7 @@
 
 import math
 import random
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from support.scenarios import flows
 
@@ -106,6 +106,12 @@ def out_of_reach(units):
 
 
 DOMAINS = (braking, doses, decay, summit, gap, far, out_of_reach)
+
+
+def scenario_units(seed):
+    """Within a scenario's limits: its numbers end at 1e15, and its horizon at 36,500 days."""
+    units = Units.drawn(seed, amounts=(-12, 11), times=(-12, 2))
+    return replace(units, cost=min(units.cost, 1e14 * units.time))
 
 
 def outbreak(units, objective="cost", cap=200, free=False):

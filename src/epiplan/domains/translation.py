@@ -7,6 +7,7 @@ from dataclasses import replace
 from epiplan.domains.boundaries import with_first_step, with_step_ends
 from epiplan.domains.comparisons import closed_on_whole_numbers, with_sizes
 from epiplan.domains.description import NEXT, Description, Statement
+from epiplan.domains.fast_states import with_fast_states_solved
 from epiplan.domains.isolation import isolate
 from epiplan.formulas.conditions import Comparison, Constraint, conjuncts
 from epiplan.formulas.expression import ZERO, Expr, number, substitute, symbol
@@ -22,7 +23,7 @@ _FEASTOL = 1e-6  # SCIP's default feasibility tolerance, which SCIPPlan's files 
 def translate(description: Description, config: Mapping[str, float], horizon: int | None) -> Problem:
     """The problem of `horizon` steps, or of as few as will do. `config` holds the `config_*` constants."""
     with located(file=description.file):
-        return with_sizes(_Translation(description, config).problem(horizon))
+        return with_sizes(with_fast_states_solved(_Translation(description, config).problem(horizon)))
 
 
 class _Translation:

@@ -14,6 +14,7 @@ from epiplan.formulas.conditions import Comparison, comparisons
 from epiplan.formulas.expression import Expr, number, ordered, symbol
 from epiplan.formulas.polynomials import expand
 from epiplan.formulas.program import Array, evaluate, to_float
+from epiplan.hybrid.origins import limits_of
 from epiplan.hybrid.problem import DURATION, TIME, Grid, Problem, at_start, previous
 
 ORDINARY = (0.1, 100.0)
@@ -22,7 +23,8 @@ _REWEIGHTINGS = 20
 _CLOSE = 0.1  # Errors in a logarithm below this are weighed as squares.
 _MAX_EQUATIONS = 5000
 _MAX_LOG = 200.0
-_CANCELLING = 1e-3  # Terms that cancel each other leave a comparison at least this share of their size.
+_CANCELLING = 1e-3  # Terms that cancel each other leave a comparison this share of their size, up to 1.
+_CAP_WEIGHT = 0.1  # A limit on how large something may be is weak evidence of how large it is.
 
 
 def unit_for(size: float) -> float:
@@ -43,10 +45,9 @@ class Sizes:
         }
         self._width = len(names) + 1
         self._forms: dict[Expr, Array | None] = {}
-        self._equations: dict[bytes, Array] = {}
-        for pair in _alike(problem):
-            self._equate([self._form(each) for each in pair])
-        self._form(problem.reward)
+        self._equations: dict[bytes, tuple[Array, float]] = {}
+        for each in _alike(problem):
+            self._equate([self._form(each.left), self._form(each.right)], _CAP_WEIGHT if _caps(each) else 1.0)
         self._logs = np.append(self._fitted(), 1.0)
 
     def of(self, quantity: Expr | str) -> float:
@@ -66,7 +67,7 @@ class Sizes:
         if not moving:
             return None
         largest, second, *_ = [*sorted(moving, reverse=True), 0.0]
-        size = max(abs(fixed), _CANCELLING * second) if fixed else second or largest
+        size = max(abs(fixed), min(_CANCELLING * second, 1.0)) if fixed else second or largest
         return size if 0 < size < math.inf else None
 
     def _form(self, root: Expr) -> Array | None:
@@ -104,38 +105,45 @@ class Sizes:
                 return form
         return self._equate(parts)
 
-    def _equate(self, forms: Sequence[Array | None]) -> Array | None:
+    def _equate(self, forms: Sequence[Array | None], weight: float = 1.0) -> Array | None:
         """Note that these are of one size, and return it."""
         known = [each for each in forms if each is not None]
         for other in known[1:]:
             difference = other - known[0]
             if difference[:-1].any() and len(self._equations) < _MAX_EQUATIONS:
                 difference *= np.sign(difference[np.flatnonzero(difference)[0]])
-                self._equations.setdefault((difference.round(6) + 0.0).tobytes(), difference)
+                key = np.append(difference.round(6) + 0.0, weight).tobytes()
+                self._equations[key] = difference, weight
         return np.mean(known, axis=0) if known else None
 
     def _fitted(self) -> Array:
-        table = np.array(list(self._equations.values())).reshape(-1, self._width)
-        table = table[np.isfinite(table).all(axis=1)]
+        usable = [each for each in self._equations.values() if np.isfinite(each[0]).all()]
+        table = np.array([row for row, _ in usable]).reshape(-1, self._width)
+        trust = np.array([weight for _, weight in usable])
         # Where equations tie, the fit stays near its start, so sizes near 1 are believed first.
         logs = np.zeros(self._width - 1)
         for _ in range(_REWEIGHTINGS if len(table) else 0):
-            weights = np.maximum(abs(table[:, :-1] @ logs + table[:, -1]), _CLOSE) ** -0.5
+            weights = np.sqrt(trust / np.maximum(abs(table[:, :-1] @ logs + table[:, -1]), _CLOSE))
             weighted = table * weights[:, None]
             logs = np.linalg.lstsq(weighted[:, :-1], -weighted[:, -1], rcond=1e-9)[0]
         return logs
 
 
-def _alike(problem: Problem) -> Iterator[tuple[Expr, Expr]]:
-    """The pairs of quantities that the problem sets side by side."""
+def _caps(each: Comparison) -> bool:
+    """Whether it only keeps something from being larger in size than a number."""
+    smaller, larger = (each.left, each.right) if each.relation == "<=" else (each.right, each.left)
+    return each.relation != "==" and ((larger.value or 0) > 0 or (smaller.value or 0) < 0)
+
+
+def _alike(problem: Problem) -> Iterator[Comparison]:
+    """The quantities that the problem sets side by side."""
     length, timing = symbol(DURATION), problem.timing
     for name, rate in problem.odes.items():
-        yield symbol(name), rate * length
+        yield Comparison(symbol(name), "==", rate * length)
     for name, formula in (*problem.initial.items(), *problem.transitions.items()):
-        yield symbol(name), formula
-    for each in (*problem.states, *problem.choices, *problem.globals):
-        yield from ((symbol(each.name), number(end)) for end in each.bounds if math.isfinite(end))
-    for constraint in (*problem.instantaneous, *problem.temporal, *problem.goals):
-        yield from ((each.left, each.right) for each in comparisons(constraint.condition))
+        yield Comparison(symbol(name), "==", formula)
+    bounds = [x for each in (*problem.states, *problem.choices, *problem.globals) for x in limits_of(each)]
+    for constraint in (*problem.instantaneous, *problem.temporal, *problem.goals, *bounds):
+        yield from comparisons(constraint.condition)
     times = timing.times[1:2] if isinstance(timing, Grid) else (timing.shortest, timing.longest, timing.total)
-    yield from ((length, number(time)) for time in times if time)
+    yield from (Comparison(length, "==", number(time)) for time in times if time)

@@ -132,3 +132,23 @@ def test_finding_nothing_proves_nothing():
 
 def test_too_many_unknowns_are_declined():
     assert "real unknowns" in local.objections(pump(timing=FreeSteps(1001)))[0]
+
+
+def test_a_rocket_leaves_the_ground_though_long_steps_blow_up():
+    """Goddard's problem. With free thrust, the greatest height is 1.01284."""
+    domain = epiplan.Domain()
+    domain.state("h", 1, rate="v", lower=1)
+    domain.state("v", 0, rate="(F - 310*v**2*exp(-500*(h - 1)))/m - 1/h**2", lower=0)
+    domain.state("m", 1, rate="-2*F")
+    domain.action("F", 0, 3.5)
+    domain.design("top", 1, 2)
+    domain.each_step("Dt <= 1")
+    domain.always("m >= 0.6")
+    domain.goal("h >= top")
+    domain.reward("top/2")
+
+    def enough(progress):
+        if progress.objective >= 1.012:
+            raise KeyboardInterrupt
+
+    assert 1.012 <= epiplan.solve(domain, horizon=2, engine="local", progress=enough).objective <= 1.01285

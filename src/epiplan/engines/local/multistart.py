@@ -22,6 +22,7 @@ _EXACT = 1e-9
 _PROGRESS = 1e-4
 _RECHARTS = 4
 _LOOKS = 12
+_HALVINGS = 12
 
 
 class Multistart:
@@ -59,10 +60,20 @@ class Multistart:
         """Often the best of several starts: a look costs little, and descent cannot leave a plateau."""
         best = None
         for _ in range(self._rng.choice([1, _LOOKS])):
-            seen = self._descend(self._starts.draw(near), DescentOptions(iterations=0))
+            seen = self._descend(self._tamed(self._starts.draw(near)), DescentOptions(iterations=0))
             best = seen if best is None or seen.beats(best) else best
         assert best is not None
         return best.vector
+
+    def _tamed(self, vector: Array) -> Array:
+        """With its steps halved until its states stay finite. Descent learns nothing from a blown-up path."""
+        layout = self.layout
+        for _ in range(_HALVINGS if layout.total is None and layout.free[: layout.steps].any() else 0):
+            with np.errstate(all="ignore"):
+                if not self.shared.simulator.runs_away(*layout.split(vector[:, None])):
+                    break
+            vector[: layout.steps] = (vector[: layout.steps] + layout.lower[: layout.steps]) / 2
+        return vector
 
     def improve(self, plan: Plan) -> None:
         """Descend from a plan, which may be a little outside its limits."""

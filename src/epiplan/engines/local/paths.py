@@ -24,6 +24,7 @@ Indices = NDArray[np.intp]
 
 _ROUGH, _FINE = 1e-6, 1e-9
 _MAX_NODES = 30_000
+_GLANCE_NODES, _WILD = 256, 1e-2
 
 
 @dataclass(frozen=True)
@@ -54,6 +55,13 @@ class Simulator:
 
     def advance(self, seen: Mapping[str, Any]) -> dict[str, Any]:
         return dict(zip(self.stepped, self._advance([seen[name] for name in self._needs]), strict=True))
+
+    def runs_away(self, durations: Array, choices: Mapping[str, Array], fixed: Mapping[str, Array]) -> bool:
+        """Whether a quick look at a plan finds states that have no value, or that it cannot follow at all."""
+        if self.integrator is None:
+            return False
+        self.spacing = (float(durations[:, 0].sum()) or 1.0) / _GLANCE_NODES
+        return Path(self, durations, choices, fixed).error() > _WILD
 
     def calibrate(
         self, durations: Array, choices: Mapping[str, Array], fixed: Mapping[str, Array], fine: bool

@@ -6,6 +6,7 @@ from epiplan.engines.local.layout import Layout
 from epiplan.formulas.program import Array
 
 _TRIES = 200
+_WIDE_SHARE = 0.3
 
 
 class Starts:
@@ -42,8 +43,12 @@ class Starts:
     def _values(self) -> Array:
         layout, rng = self.layout, self.rng
         reach = 10 ** rng.uniform(-0.5, 1.2)
-        lower = np.maximum(layout.lower, np.minimum(layout.upper, 0) - reach * layout.scale)
-        upper = np.minimum(layout.upper, np.maximum(layout.lower, 0) + reach * layout.scale)
+        scale, width = layout.scale, layout.upper - layout.lower
+        loose = np.isfinite(width) & (width > scale) & ~layout.whole
+        if layout.total is None and loose.any() and rng.random() < _WIDE_SHARE:  # A scale is only a guess.
+            scale = scale * np.where(loose, width / scale, 1.0) ** rng.random()
+        lower = np.maximum(layout.lower, np.minimum(layout.upper, 0) - reach * scale)
+        upper = np.minimum(layout.upper, np.maximum(layout.lower, 0) + reach * scale)
         lower, upper = lower - layout.whole / 2, upper + layout.whole / 2
         vector: Array = lower + rng.random(len(lower)) * (upper - lower)
         if layout.modes is not None:
