@@ -54,7 +54,7 @@ FAULTS = {
         {"initials": "x == 1e9", "steps": "0 <= u <= 1; Dt <= 2000", "goals": "x >= 1e9 + 500"},
     ),
     "loose limits": (2, -5, {"steps": "0 <= u <= 1; Dt <= 1e12", "temporal_constraints": "x <= 1e12"}),
-    "a logarithm near zero": (1, -1, {"steps": "0 <= u <= 1; Dt == 1; log(u) <= -30", "goals": ""}),
+    "a logarithm near zero": (1, -1, {"steps": "1e-20 <= u <= 1; Dt == 1; log(u) <= -30", "goals": ""}),
 }
 
 

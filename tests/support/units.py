@@ -31,15 +31,15 @@ class Units:
 
 
 def braking(units):
-    """Full thrust for 20, and full brakes for 10."""
+    """Full thrust for two thirds of the time, and then full brakes."""
     domain = units.domain()
     domain.state("x", 0, rate="v")
     domain.state("v", 0, rate="u")
     domain.action("u")
     domain.each_step("-2*A/T**2 <= u <= A/T**2", "Dt <= 100*T")
-    domain.goal("x == 300*A", "v == 0")
+    domain.goal("x == 310*A", "v == 0")
     domain.reward("-C*Dt/T")
-    return domain, 2, -30
+    return domain, 2, -math.sqrt(930)
 
 
 def doses(units):

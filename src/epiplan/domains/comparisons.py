@@ -12,7 +12,7 @@ from epiplan.formulas.polynomials import collapse, expand
 from epiplan.formulas.program import to_float
 from epiplan.hybrid.origins import Origins, limits_of, with_comparisons, with_limits
 from epiplan.hybrid.problem import Problem, at_start
-from epiplan.hybrid.units import ORDINARY, Sizes
+from epiplan.hybrid.units import ORDINARY, TypicalSizes
 
 
 def closed_on_whole_numbers(problem: Problem) -> Problem:
@@ -40,7 +40,7 @@ def _closed(each: Comparison, whole: Collection[str]) -> Comparison:
 def with_sizes(problem: Problem) -> Problem:
     """With each comparison's size set, so that no choice of units or origin widens its tolerance."""
     origins = Origins(problem)
-    sizes = Sizes(origins.problem())
+    sizes = TypicalSizes(origins.problem())
 
     @cache
     def sized(each: Comparison) -> Comparison:

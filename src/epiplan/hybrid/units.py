@@ -18,7 +18,7 @@ from epiplan.hybrid.origins import limits_of
 from epiplan.hybrid.problem import DURATION, TIME, Grid, Problem, at_start, previous
 
 ORDINARY = (0.1, 100.0)
-"""Sizes that suit a solver as they are."""
+"""TypicalSizes that suit a solver as they are."""
 _REWEIGHTINGS = 20
 _CLOSE = 0.1  # Errors in a logarithm below this are weighed as squares.
 _MAX_EQUATIONS = 5000
@@ -34,7 +34,7 @@ def unit_for(size: float) -> float:
     return 2.0 ** round(math.log2(size))
 
 
-class Sizes:
+class TypicalSizes:
     """For a problem with its parameters written in. They are guesses: no argument may rely on them."""
 
     def __init__(self, problem: Problem) -> None:

@@ -22,6 +22,7 @@ from epiplan.verify.balls import BALLS, Ball, Series, above, ball, below, coeffi
 from epiplan.verify.flow import Piece
 
 _TERMS = 6
+_VAST_SHARE = 1e-6  # An equality's tolerance is a share of no less than this much of its size.
 _HAIR = 1e-22  # Forgives the rounding of a ball, and nothing that a float can express.
 
 
@@ -52,12 +53,16 @@ class Margin:
         floor: float,
         watertight: bool = False,
     ) -> None:
-        self.condition, self._varying, self._floor = inequalities(condition), [*varying, TIME], floor
+        self.condition, self._varying = inequalities(condition), [*varying, TIME]
         choices = [part for part in conjuncts(condition) if isinstance(part, Junction)] if watertight else []
         walls = {each for part in choices for each in comparisons(part)}
         self.watertight = bool(walls) or any(each.strict for each in comparisons(condition))
         self._index = {each: i for i, each in enumerate(dict.fromkeys(comparisons(self.condition)))}
         self._tolerances = [-_HAIR if x.strict else _HAIR if x in walls else tolerance for x in self._index]
+        equalities = [each for each in comparisons(condition) if each.relation == "=="]
+        # No decimal meets `v == 0` to a fixed tolerance if v is vast on the way.
+        rounding = {x: _VAST_SHARE * (e.size or 0) for e in equalities for x in comparisons(inequalities(e))}
+        self._floors = [max(floor, rounding.get(each, 0.0)) for each in self._index]
         self._sizes = [each.size or math.inf for each in self._index]
         self._roots = [root for each in self._index for root in (each.left, each.right, each.excess)]
         names = frozenset().union(*(root.names for root in self._roots))
@@ -72,7 +77,7 @@ class Margin:
 
     def _allowed(self, i: int, values: Sequence[Ball | Series]) -> float:
         sizes = (float(coefficient(side, 0).abs_lower()) for side in values[3 * i : 3 * i + 2])
-        larger = max(self._floor, *(size for size in sizes if math.isfinite(size)), 0.0)
+        larger = max(self._floors[i], *(size for size in sizes if math.isfinite(size)), 0.0)
         return self._tolerances[i] * min(larger, self._sizes[i])
 
     def at(self, constants: Mapping[str, Ball], state: Sequence[Ball], time: Ball) -> Reading:

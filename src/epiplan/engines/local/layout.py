@@ -14,7 +14,7 @@ from epiplan.engines.continuous.variable_bounds import floats, step_box
 from epiplan.formulas.program import Array
 from epiplan.hybrid.plan import Plan, Step
 from epiplan.hybrid.problem import DURATION, FreeSteps, Problem, Rule, Variable
-from epiplan.hybrid.units import Sizes, unit_for
+from epiplan.hybrid.units import TypicalSizes, unit_for
 
 FAR = 1e6
 """So many times its scale, a variable with no bound stops. That can cost plans, but no bound is claimed."""
@@ -54,7 +54,7 @@ class Layout:
                 ends[k], self.choices(ends)[k] = float(step.duration), self._row(step)
 
     def _scales(self, entries: Sequence[Variable], count: int) -> Array:
-        width, sizes = self.upper - self.lower, Sizes(self.problem.numeric())
+        width, sizes = self.upper - self.lower, TypicalSizes(self.problem.numeric())
         units = np.array([unit_for(sizes.of(each.name)) for each in entries])
         scale: Array = np.where((width > 0) & (width < _LOOSE * units), width, units)
         if self.total is not None:

@@ -111,7 +111,7 @@ class Multistart:
             if reached.violation > _EXACT:  # Descent went astray, so only the breach is corrected.
                 corrected = self._descend(vector, replace(_POLISH, margin=margin, iterations=0))
                 reached = min(reached, corrected, key=lambda each: each.violation)
-            plan = self._rounded(reached.vector if reached.violation <= FEASIBLE else vector)
+            plan = self._rounded(reached.vector if reached.violation <= FEASIBLE else vector, refused is None)
             if plan == refused:
                 continue
             verification = self.run.offer(plan)
@@ -123,6 +123,6 @@ class Multistart:
                 self.shared.watch_bounds(True)
         return False
 
-    def _rounded(self, vector: Array) -> Plan:
-        plan = self.layout.plan(vector, 11)
+    def _rounded(self, vector: Array, short: bool) -> Plan:
+        plan = self.layout.plan(vector, 11 if short else 15)
         return self.layout.plan(vector, 15) if any(schedule_violations(self.run.problem, plan)) else plan

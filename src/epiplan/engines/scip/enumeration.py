@@ -13,7 +13,7 @@ import numpy as np
 
 from epiplan.engines.continuous.variable_bounds import step_box
 from epiplan.engines.scip.closed_forms.formulation import Formulation
-from epiplan.formulas.conditions import Constraint, relative_excess
+from epiplan.formulas.conditions import Constraint, comparisons, relative_excess
 from epiplan.formulas.program import evaluate, rows
 from epiplan.hybrid.origins import limits_of
 from epiplan.hybrid.plan import Plan, Step
@@ -21,6 +21,7 @@ from epiplan.hybrid.problem import DURATION, TIME, Grid, Problem, at_start, prev
 
 MAX_SEQUENCES = 2**17
 _CLEARLY = 1e-5
+_UNDEFINED = 1e300
 _SHARES = (0.0, 0.25, 0.5, 0.75, 1.0)
 
 
@@ -87,6 +88,7 @@ def _holds(problem: Problem, constraints: Sequence[Constraint], scope: Mapping[s
     """False only where one is clearly broken. What floats cannot evaluate is left to the verifier."""
     kept = np.True_
     for each in constraints:
-        excess = relative_excess(each.condition, scope, max(problem.tolerance_floor, _CLEARLY))
-        kept = kept & ~((excess > max(_CLEARLY, 10 * problem.tolerance)) & (excess <= 2))
+        sizes = [part.size or 0.0 for part in comparisons(each.condition)]
+        excess = relative_excess(each.condition, scope, max(problem.tolerance_floor, _CLEARLY, *sizes))
+        kept = kept & ~((excess > max(_CLEARLY, 10 * problem.tolerance)) & (excess < _UNDEFINED))
     return kept

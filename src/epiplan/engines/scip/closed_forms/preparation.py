@@ -18,7 +18,7 @@ from epiplan.formulas.conditions import sides
 from epiplan.formulas.expression import ARITHMETIC, Expr, ordered, substitute, symbol, total, whole_exponent
 from epiplan.hybrid.bailey import Bailey, recognise
 from epiplan.hybrid.problem import DURATION, Problem
-from epiplan.hybrid.units import Sizes
+from epiplan.hybrid.units import TypicalSizes
 from epiplan.system.processes import Worker
 
 NO_CLOSED_FORM = "no closed form was found for its ODEs"
@@ -57,7 +57,10 @@ def relaxed(problem: Problem, paper: bool) -> Problem:
 def formulate(run: Run, worker: Worker, problem: Problem) -> Formulation:
     """For a problem that `relaxed` gave."""
     whole = epigraph(problem)
-    sizes, names = Sizes(whole), [each.name for each in (*whole.states, *whole.choices, *whole.globals)]
+    sizes, names = (
+        TypicalSizes(whole),
+        [each.name for each in (*whole.states, *whole.choices, *whole.globals)],
+    )
     found = _closed_form(run, worker, problem)
     partial = () if found.modes or found.literal else _partial_cases(problem, found.problem)
     return replace(found, sizes={x: sizes.of(x) for x in (*names, DURATION)}, cases=partial)
@@ -115,7 +118,7 @@ def _solved(
             raise GaveUp(f"{NO_CLOSED_FORM} in the time allowed")
 
     solution: dict[str, Expr] | None = worker.call(solve_odes, field, box, watch=watch)
-    if solution is None or not solves(solution, field, box, Sizes(problem)):
+    if solution is None or not solves(solution, field, box, TypicalSizes(problem)):
         raise GaveUp(NO_CLOSED_FORM)
     # Each mode's formula is written down for every step, so a pole would bind where its mode is not in force.
     if mode and not analytic(list(solution.values()), box):

@@ -26,7 +26,7 @@ from epiplan.formulas.expression import (
 from epiplan.formulas.program import Algebra, evaluate
 from epiplan.formulas.ranges import Range, ranges
 from epiplan.hybrid.problem import DURATION, TIME, at_start
-from epiplan.hybrid.units import Sizes, unit_for
+from epiplan.hybrid.units import TypicalSizes, unit_for
 
 _TRIALS = 64
 
@@ -62,7 +62,7 @@ def analytic(roots: Sequence[Expr], box: Mapping[str, Range]) -> bool:
 
 
 def solves(
-    solution: Mapping[str, Expr], field: Mapping[str, Expr], box: Mapping[str, Range], sizes: Sizes
+    solution: Mapping[str, Expr], field: Mapping[str, Expr], box: Mapping[str, Range], sizes: TypicalSizes
 ) -> bool:
     """Whether the formulas start at the states and obey the ODEs, at random points of the box."""
     rng, t = np.random.default_rng(0), symbol(DURATION)
