@@ -37,6 +37,7 @@ def test_the_city_is_proved_optimal(changes, cost):
         ("sin(3 * y) - x ** 3", "cos(2 * x + t) * y"),
         ("exp(-x * y) - x / (2 + y ** 2)", "-log(2 + x ** 2) + sqrt(3 + y) * (y - 4) ** -1"),
         ("(2 + y) ** x - 2 * x", "(x - 3) ** -2 - (2 + x) ** 0.7"),
+        ("abs(y) * min(x, t) - max(x, y)", "max(1 - abs(x + y), 0.8) * y - abs(x)"),
     ],
 )
 def test_a_box_holds_every_solution_that_starts_in_it(slopes):
@@ -54,6 +55,20 @@ def test_a_box_holds_every_solution_that_starts_in_it(slopes):
         starts = low + share * (boxes[:, 2:] - low)
         ends = Replay(problem, [{}] * 40).advance(starts.T, {}, np.array([0, 0.4]))[:, -1].T
         assert ((moved[:, :2] <= ends) & (ends <= moved[:, 2:])).all()
+
+
+@pytest.mark.parametrize("accuracy", [1e-4, 1e-8])
+def test_a_box_holds_a_solution_wherever_in_a_step_it_crosses_a_kink(accuracy, monkeypatch):
+    monkeypatch.setattr("epiplan.engines.search.stepper._SLIGHT_WORK", 0)
+    odes = {"x": "x / 4", "y": "max(x - 900, 0)"}
+    problem = ode_problem(odes, {"x": 100, "y": 0}, 7, always=["y <= 1e9"], bounds=(0, math.inf))
+    with ThreadPoolExecutor(1) as pool:
+        stepper, one = Search(Run(problem, Settings()), pool).boxes, np.zeros(1, np.int64)
+        stage = stepper.stage(0, np.zeros((1, 2), np.int64))
+        for x, y in zip(np.linspace(200, 890, 60), [0, 500] * 30, strict=True):
+            box = stepper.move(stage, np.array([[x, y, x, y]]), one, one, accuracy).states[0]
+            exact = y + 4 * (x * math.exp(7 / 4) - 900) - 900 * (7 - 4 * math.log(900 / x))
+            assert box[1] <= exact <= box[3]
 
 
 def test_a_box_that_cannot_be_followed_is_never_dropped():

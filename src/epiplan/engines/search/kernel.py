@@ -7,6 +7,7 @@ The integrator is Dormand and Prince's 5(4) pair, with one step size per block o
 box's faces are pushed outward by twice the error estimate, and a little more in case that is near 0 by
 chance. The pair's own estimate is blind to some steps that are far too long: growth by about e^4, and decay
 that takes a stage below its bound. So the squares of two cruder estimates, which see those, are added to it.
+It also sees little of the error made across a kink, so an equation with one has a more cautious estimate.
 A box that cannot be followed becomes NaN, which no test drops.
 
 All numbers live in one array, `m`: first the single cells, then registers of `LANES` numbers each, of which
@@ -40,9 +41,9 @@ ERROR, OUTPUTS = 0, 1
 The first pair is for the margin, and the rest for the objective's terms."""
 _WORST = OUTPUTS + 1
 _OUTPUT_COUNT = CLOSE + 2  # Where `ends` gives the number of pairs.
-SIDE, LOW, HIGH, FLOOR, READ = range(5)
+SIDE, LOW, HIGH, FLOOR, READ, KINKED = range(6)
 """Columns about an equation: which way is outward (0 for a point), its bounds, the size below which its
-errors are absolute, and whether a limit reads it."""
+errors are absolute, whether a limit reads it, and whether its rate has a kink."""
 BEGINS, ENDS, WATCHED, CLOSING, LONGEST = range(5)
 """Columns about a leg: its span, whether limits apply in it, and goals at its end, the longest step."""
 
@@ -54,6 +55,10 @@ _LAST_STAGE, _TRAPEZOID = WEIGHTS[6] - WEIGHTS[5], WEIGHTS[6] - [0.5, 0, 0, 0, 0
 """The step less two cruder ones. Both differences are of third order."""
 _LAST_STAGE_WEIGHT, _TRAPEZOID_WEIGHT = 0.004, 0.05
 """With these, the square of either difference is about the step's error where growth is exponential."""
+_THIRD_DIFFERENCE = np.array([-25 / 6, 0, 200 / 21, -25 / 2, 0, 0, 50 / 7])
+"""The third divided difference of the slopes at 0, 0.3, 0.8 and 1 of a step."""
+_KINK_OWN_WEIGHT, _KINK_THIRD_WEIGHT = 40.0, 0.01
+"""With these, that and the pair's estimate add up to the error from a kink, wherever in the step it falls."""
 _PADDING = 2.0  # A face moves outward by this many error estimates,
 _CHANCE_PADDING = 0.1  # and by this share of the accuracy times its change.
 _INSIDE_PADDING = 3.0  # Interpolation is less accurate, so it gets this many times the error allowed.
@@ -159,6 +164,19 @@ def _estimate_error(m: Any, to: Any, x: Any, bank: Any, h: float, floor: float, 
 
 
 @compiled
+def _allow_for_kinks(m: Any, to: Any, x: Any, bank: Any, h: float, n: Any) -> None:
+    """Add to the estimated error of the step that led to `x`."""
+    k = x + _u(STAGES) * bank
+    for i in range(n):
+        own = third = 0.0
+        for stage in range(_STAGE_COUNT):
+            move = h * m[k + _u(stage) * bank + i]
+            own += ERRORS[stage] * move
+            third += _THIRD_DIFFERENCE[stage] * move
+        m[to + i] += _KINK_OWN_WEIGHT * abs(own) + _KINK_THIRD_WEIGHT * abs(third)
+
+
+@compiled
 def _shift(m: Any, to: Any, x: Any, by: Any, weight: float, low: float, high: float, n: Any) -> None:
     for i in range(n):
         y = m[x + i] + weight * m[by + i]
@@ -228,6 +246,8 @@ def _attempt(
             equations[e, FLOOR],
         )
         _estimate_error(m, pad, new, bank, h, floor, n)
+        if equations[e, KINKED]:
+            _allow_for_kinks(m, pad, new, bank, h, n)
         for i in range(n):
             miss, scale = m[pad + i], max(abs(m[new + i]), abs(m[old + i]))
             room = accuracy * (scale + floor)

@@ -11,7 +11,7 @@ from epiplan.engines.search import kernel
 from epiplan.engines.search.faces import Faces, Pair, greatest, least, lower, upper
 from epiplan.engines.search.tape import Tape, assemble
 from epiplan.formulas.conditions import Comparison, Condition, inequalities, sides, worst
-from epiplan.formulas.expression import ZERO, Expr, number, symbol, total
+from epiplan.formulas.expression import KINKS, ZERO, Expr, number, ordered, symbol, total
 from epiplan.formulas.polynomials import collapse, expand
 from epiplan.formulas.program import Array, evaluate, rows
 from epiplan.formulas.ranges import Range, ranges
@@ -27,6 +27,7 @@ _NOTHING = number(NO_VALUE)
 _BOX_TOLERANCE, _POINT_TOLERANCE = 1.01, 1e-3
 _SPARE = 1 + 1e-9
 _SMALLEST = 1e-12  # Below this share of the smallest initial value, errors are measured absolutely.
+_KINKED_FLOOR = 1e6  # Raises that share: where a kink lifts a state off zero, no step is accurate relatively.
 
 
 @dataclass(frozen=True)
@@ -173,5 +174,7 @@ def _equations(
             size = floor if low >= 0 else floor / _SMALLEST * 1e-3
             if watch_bounds:
                 low, high = low if side < 0 else -math.inf, high if side > 0 else math.inf
-            table.append([side, low, high, size, 0])
-    return np.array(table, dtype=float).reshape(-1, 5)
+            kinks = (node for node in ordered([problem.odes[name]]) if node.op in KINKS)
+            kinked = any(node.names & {*names, TIME} for node in kinks)
+            table.append([side, low, high, max(size, kinked * floor * _KINKED_FLOOR), 0, kinked])
+    return np.array(table, dtype=float).reshape(-1, kernel.KINKED + 1)
