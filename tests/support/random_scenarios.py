@@ -9,7 +9,6 @@ from support.scenarios import flows
 
 MODELS = {
     "bailey": flows("S I beta * S * I / (S + I)", "I R gamma * I"),
-    "sir": flows("S I beta * S * I / N", "I R gamma * I"),
     "icu": flows(
         "S E beta * S * I / N", "E I E / 2", "I H 0.2 * gamma * I", "I R 0.8 * gamma * I", "H R H / 6"
     ),
@@ -23,6 +22,7 @@ MODELS = {
         *("S I beta * S * I / N", "I R gamma * I", "- S N / 200", "S - S / 200", "R - R / 200"),
         *("I H 0.1 * I", "H D H / 9"),
     ),
+    "sir": flows("S I beta * S * I / N", "I R gamma * I"),
     "imports": flows(
         "S E beta * S * I / N", "- E 5 * (1 + sin(t))", "E I E / 2", "I R gamma * I", "I - I / 50"
     ),

@@ -35,10 +35,15 @@ def to_float(value: Fraction) -> float:
 
 FLOATS = Algebra(
     lambda value: np.float64(to_float(value)),
-    ARITHMETIC
-    | {name: getattr(np, name) for name in FUNCTIONS}
-    | {"pow": np.power, "pi": lambda: np.pi}
-    | {"min": np.minimum, "max": np.maximum, POSITIVE: lambda x: np.heaviside(x, 0.0)},
+    {
+        **ARITHMETIC,
+        **{name: getattr(np, name) for name in FUNCTIONS},
+        "pow": np.power,
+        "pi": lambda: np.pi,
+        "min": np.minimum,
+        "max": np.maximum,
+        POSITIVE: lambda x: np.heaviside(x, 0.0),
+    },
 )
 
 
