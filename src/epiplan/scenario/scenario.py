@@ -11,6 +11,7 @@ from epiplan.formulas.expression import Expr, exact
 from epiplan.formulas.parser import mentioned
 from epiplan.formulas.program import Array
 from epiplan.hybrid.problem import Problem
+from epiplan.scenario.drift import Drift
 from epiplan.scenario.file.calendar import Calendar, Period
 from epiplan.scenario.file.folder import Folder
 from epiplan.scenario.file.reading import changed, parse_toml, validated
@@ -45,6 +46,9 @@ class Fitted:
     """The people in each group. Empty if unknown."""
     history: Sequence[Period]
     """What the fit was told was in force."""
+    drift: Drift | None = None
+    warnings: Sequence[str] = ()
+    """What the fit warned of. Whatever starts from it repeats them."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -75,7 +79,7 @@ class Scenario:
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        return tuple(dict.fromkeys(self.folder.warnings))
+        return tuple(dict.fromkeys([*(self.fitted.warnings if self.fitted else ()), *self.folder.warnings]))
 
     def changed(self, changes: Mapping[str, Any]) -> "Scenario":
         """A new scenario with other values at keys such as `parameters.beta`. None removes a key."""
@@ -122,13 +126,20 @@ class Scenario:
         share = exact(self.spec.uncertainty.share) if self.spec.uncertainty else 1
         return len(self.runs) - math.ceil(share * len(self.runs))
 
+    def without_fit(self) -> "Scenario":
+        return replace(self, fitted=None).changed({}) if self.fitted else self
+
     def with_fit(self, fit: Fitted) -> "Scenario":
         """The scenario starting from a fit. Its own draws, taken in turn, vary what the fit left alone."""
+        if self.fitted:
+            return self.without_fit().with_fit(fit)
         if fit.sizes and list(fit.sizes) != [float(size) for size in self.model.population.sizes]:
             message = f"the fit is for another population, of {sum(fit.sizes):,.10g} in all."
-            raise InputError(f"{message} Variant epiplan fit again.", "population")
+            raise InputError(f"{message} Run epiplan fit again.", "population")
         with located("best"):
             problem = replace(self.problem, parameters=self.inputs.resolved(fit.best))
+        if fit.drift:
+            problem = fit.drift.steering(problem, self.model.states)
         own = self.draws.planned
         draws = Draws(_paired(own, fit.draws.planned), _paired(self.draws.fresh or own, fit.draws.fresh))
         return replace(
@@ -151,7 +162,7 @@ class Scenario:
         if fit is not None and not self.fitted and fit.start != self.calendar.start:
             raise InputError(
                 f"[initial] describes {fit.start}, but the plan starts on {self.calendar.start}. "
-                "Variant epiplan fit with --out, and pass that file with --fit.",
+                "Run epiplan fit with --out, and pass that file with --fit.",
                 "fit.start",
                 self.file,
             )

@@ -17,6 +17,8 @@ from epiplan.system.errors import InputError, located, suggestion
 
 Overrides = Mapping[str, float | Sequence[float]]
 _ROUNDING = 1e-9
+FROM_FIT = "@fit:"
+"""In the name of an input that only a fit with drift gives. It may be negative."""
 
 
 def initially(state: str) -> str:
@@ -54,7 +56,7 @@ class Inputs:
     def targets(self, name: str) -> dict[str, float]:
         """The inputs that a draw's `name` sets, each with the multiple of the drawn value that it takes."""
         numbers, each = self.model.parameters.numbers, self._population.each(name)
-        if name in numbers:
+        if name in numbers or FROM_FIT in name:
             return {name: 1.0}
         if name in self.model.states:
             return {initially(name): 1.0}
@@ -109,7 +111,7 @@ class Inputs:
         floats = {name: float(value[0]) for name, value in self.completed(given, 1).items()}
         for name, value in floats.items():
             state = name.removesuffix("@initial")
-            if not np.isfinite(value) or (value < 0 and state not in self._first):
+            if not np.isfinite(value) or (value < 0 and state not in self._first and FROM_FIT not in name):
                 label = "beta" if name == R0_PER_BETA else state
                 raise InputError(f"{label} comes out negative or undefined. Check the numbers behind it.")
         values = {name: exact(value) for name, value in floats.items()}
