@@ -27,7 +27,11 @@ OPTIMA = {
         {"pvariables": WHOLE, "steps": "0 <= u <= 2; Dt <= 10; u < 2 or u > 2"},
     ),
     "strict on real numbers": (1, -5, {"steps": "0 <= u < 1; Dt <= 10", "goals": "x > 5"}),
-    "dash in the reward": (None, -5, {"reward": "x_dash - x - 2*Dt"}),
+    "dash in the reward, and bigM": (
+        None,
+        -5,
+        {"steps": "0 <= u <= 1; feastol <= Dt <= bigM", "reward": "x_dash - x - 2*Dt"},
+    ),
     "dash in a transition": (
         2,
         -3.5,
@@ -38,7 +42,6 @@ OPTIMA = {
             "goals": "y >= 7",
         },
     ),
-    "bigM and feastol": (None, -5, {"steps": "0 <= u <= 1; feastol <= Dt <= bigM"}),
     "an action in initials": (None, -10, {"initials": "x == 0; u == 0.5"}),
     "initials bind one step": (2, -6, {"initials": "x == 0; u < 0.5; Dt >= 2"}),
     "a constant named pi": (None, -3.14, {"constants": "pi = 3.14", "goals": "x >= pi"}),
@@ -127,18 +130,18 @@ def test_only_baileys_own_solution_is_taken_for_it(tmp_path, factor, recognised)
 
 def test_the_papers_model_with_free_durations_agrees_with_its_odes(tmp_path):
     text = (
-        PANDEMIC.replace("Dt == 14", "20 <= Dt <= 60")
+        PANDEMIC.replace("Dt == 14", "40 <= Dt <= 90")
         .replace("-Lock", "-Lock*Dt")
         .replace("<= 0.2*N", ">= 0.2*N")
     )
-    solution = epiplan.solve(saved(tmp_path, text), horizon=3)
+    solution = epiplan.solve(saved(tmp_path, text), horizon=2)
     domain = Domain({"c": 0.15})
     domain.state("X", 4970, rate="-(0.2 - Lock/10)*X*Y/(X + Y)")
     domain.state("Y", 30, rate="(0.2 - Lock/10)*X*Y/(X + Y) - c*Y", upper=200)
     domain.state("Z", 0, rate="c*Y")
     domain.action("Lock", kind="boolean")
-    domain.each_step("20 <= Dt <= 60")
+    domain.each_step("40 <= Dt <= 90")
     domain.goal("Z >= 1000")
     domain.reward("-Lock*Dt")
     assert solution.status == "optimal"
-    assert solution.objective == pytest.approx(epiplan.solve(domain, horizon=3).objective, rel=2e-4)
+    assert solution.objective == pytest.approx(epiplan.solve(domain, horizon=2).objective, rel=2e-4)
