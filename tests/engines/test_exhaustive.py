@@ -34,7 +34,7 @@ def agrees(case, engine):
     assert result.objective == pytest.approx(oracle.values(scenario)[index], rel=SAMPLING)
     assert oracle.ends[index] >= eased[0]
     if strict is not None and result.bound is not None:
-        assert (oracle.ends[index], result.bound) <= (strict[0], strict[1] * (1 + SAMPLING) + 1e-9)
+        assert (oracle.ends[index], result.bound) <= (strict[0], strict[1] + SAMPLING * abs(strict[1]) + 1e-9)
 
 
 @pytest.mark.parametrize("seed", range(70))
@@ -53,9 +53,14 @@ def test_draws(seed):
     agrees(random_case(seed, draws=True), "auto")
 
 
-@pytest.mark.parametrize("seed", range(100, 142))
+@pytest.mark.parametrize("seed", range(200, 240))
+def test_mixed_objectives(seed):
+    agrees(random_case(seed, draws=seed % 5 == 0, mixed=True), "search")
+
+
+@pytest.mark.parametrize("seed", range(100, 166))
 def test_no_bound_exceeds_the_optimum_at_any_width(seed):
-    case = random_case(seed)
+    case = random_case(seed, mixed=seed >= 142)
     loaded, best = epiplan.load(case.scenario), case.oracle.best(case.scenario, -SAMPLING)
     problem = loaded.problem
     if case.kept:
@@ -76,6 +81,6 @@ def test_no_bound_exceeds_the_optimum_at_any_width(seed):
                     Pass(search.boxes, search.cells, Aim(layers, cutoff), width, 1e-4, 10**6).run().floor
                 )
     if best is not None:
-        assert max(floors) <= best[1] * (1 + SAMPLING) + 1e-9
+        assert max(floors) <= best[1] + SAMPLING * abs(best[1]) + 1e-9
     elif case.oracle.best(case.scenario, 1e-2) is None:
         assert floors[-1] == math.inf

@@ -4,6 +4,7 @@ This shares no code with the package: formulas are evaluated as Python, the inte
 Runge-Kutta method with a fixed step, and the rules are read off each schedule's periods.
 """
 
+import re
 from functools import reduce
 from itertools import compress, groupby, product
 
@@ -148,9 +149,23 @@ class Exhaustive:
         rows = np.round(self.ends / TICK).astype(int) - 1, np.arange(len(self.paths))
         return np.array([eval(formula, run[1])[rows] for run in self.runs])
 
+    def integral(self, formula):
+        """Over the plan, by the trapezoid rule."""
+        rows = np.round(self.ends / TICK).astype(int) - 1, np.arange(len(self.paths))
+        areas = (TICK / 2 * (eval(formula, before) + eval(formula, after)) for before, after in self.runs)
+        return np.array([np.cumsum(each, axis=0)[rows] for each in areas])
+
     def values(self, scenario):
-        kind, _, formula = scenario.get("objective", {}).get("minimize", "cost").partition("(")
-        return self.costs if kind == "cost" else getattr(self, kind)(f"({formula}").max(axis=0)
+        def term(found):
+            return f"{found[1]}({found[2]!r})"
+
+        text = re.sub(
+            r"(final|peak|integral)\((.*?)\)(?= \+ \d|$)",
+            term,
+            scenario.get("objective", {}).get("minimize", "cost"),
+        )
+        terms = {"cost": self.costs[None], "final": self.final, "peak": self.peak, "integral": self.integral}
+        return eval(text, terms).max(axis=0)
 
     def valid(self, scenario, ease):
         """Which schedules meet a scenario's limits, each eased by a share of its bound."""

@@ -58,8 +58,8 @@ class Case:
 
 
 @lru_cache(maxsize=1)
-def random_case(seed, lattice=False, draws=False):
-    """With `lattice`, only what that engine accepts."""
+def random_case(seed, lattice=False, draws=False, mixed=False):
+    """With `lattice`, only what that engine accepts. With `mixed`, sums in the objective, and kinks."""
     rng = np.random.default_rng([seed, lattice, draws])
     model = "bailey" if lattice else list(MODELS)[seed % len(MODELS)]
     levels, measures, steps = [(2, 0, 8), (3, 0, 6), (2, 1, 5), (1, 2, 5)][rng.integers(4)]
@@ -84,7 +84,23 @@ def random_case(seed, lattice=False, draws=False):
             kept.append((f"level {rng.integers(levels)}", tuple(n for n in names if rng.random() < 0.5)))
     oracle = Exhaustive(scenario, kept)
     _limit(rng, scenario, oracle, "H" if model == "icu" else "I", lattice)
+    if mixed:
+        _mix(rng, scenario, oracle)
     return Case(scenario, kept, oracle)
+
+
+def _mix(rng, scenario, oracle):
+    """Each term gets a factor that makes it vary about as much as the cost does."""
+    middle = round(float(np.median(oracle.peak("I"))) / 2)
+    pool = ["final(R)", "final(N - S)", "integral(I)", f"integral(max(I - {middle}, 0) + 0.1 * I)", "peak(I)"]
+    pool += [f"peak(abs(I - {middle}) + 0.1 * R)", "integral(I * cos(t / 5))", "final(I ** 2)", "final(S)"]
+    terms = [str(each) for each in rng.choice(pool, rng.integers(1, 4), replace=False)]
+    spreads = [np.ptp(oracle.values({"objective": {"minimize": each}})) or 1 for each in terms]
+    factors = [(np.ptp(oracle.costs) or 1) / each * rng.uniform(0.3, 3) for each in spreads]
+    parts = [f"{factor:.3g} * {term}" for factor, term in zip(factors, terms, strict=True)]
+    scenario["objective"] = {"minimize": " + ".join([*["0.7 * cost"] * (rng.random() < 0.75), *parts])}
+    if rng.random() < 0.5:
+        scenario["limits"]["always"] = [f"max(I, 0.2 * R) <= {1.9 * middle * rng.uniform(1, 1.5):.5g}"]
 
 
 def _option(rng, name, strictness, step, days):

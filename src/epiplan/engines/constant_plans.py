@@ -23,8 +23,8 @@ _MOST_SETTINGS = 1024
 _NOTCHES = 32  # One control is tried at so many equal parts of its range, and more controls at fewer.
 _MOST_VERIFIED = 4
 _MOST_LENGTHS = 6
-_ACCURACY = 1e-7
-_NEARLY_VALID = 1e-6
+_ACCURACY = 1e-6
+_NEARLY_VALID = 1e-5
 
 
 def offer_constant_plans(run: Run) -> None:
@@ -150,7 +150,8 @@ def _losses(problem: Problem, settings: list[Mode], lengths: list[Fraction], run
     valid = cost <= (
         np.inf if problem.min_reward is None else -float(problem.min_reward) + _NEARLY_VALID * abs(cost)
     )
-    for each in problem.instantaneous:
+    on_inputs = [each for each in problem.temporal if each.names <= values.keys()]
+    for each in (*problem.instantaneous, *on_inputs):
         excess = relative_excess(each.condition, values, problem.tolerance_floor)
         valid &= np.broadcast_to(excess, shape)[past:].max(axis=0) <= _NEARLY_VALID
     if run.plan is not None and not problem.objective.terms and not problem.earliest:

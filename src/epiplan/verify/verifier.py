@@ -150,6 +150,8 @@ class _Audit:
         found = worst_moment(margin, self.pieces, True, self.interrupt)
         self.peak_times.append(found.time)
         spread = max(found.ceiling - found.reading.least, 0.0)
+        if not math.isfinite(spread):
+            self.doubts.append("the peak")
         return arb(found.reading.excess, spread if math.isfinite(spread) else 0)
 
     def _at_points(

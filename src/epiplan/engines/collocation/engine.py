@@ -14,7 +14,7 @@ from epiplan.engines.smooth.mesh import Decisions
 from epiplan.hybrid.problem import Grid, Problem
 
 _START_SHARES = (0.5, 1.0, 0.0)
-_FIRST_SHARE, _LATER_SHARE = 0.6, 0.25  # Of the time left, for one descent.
+_FIRST_SHARE, _LATER_SHARE = 0.6, 0.3  # Of the time left, for one descent.
 _SAME_OPTIMUM = 1e-4
 _AGREEING = 2
 
@@ -36,10 +36,13 @@ def solve(run: Run) -> None:
 def _best(run: Run, problem: Problem) -> None:
     """Descend until two starts agree on the best optimum."""
     losses: list[float] = []
+    longest = 0.0
     for i, start in enumerate(_starts(run, problem)):
-        loss = descend(
-            run, problem, start, run.remaining * (_LATER_SHARE if losses or i > 1 else _FIRST_SHARE)
-        )
+        began, seconds = run.seconds, run.remaining * (_LATER_SHARE if losses else _FIRST_SHARE)
+        if losses and seconds < longest:
+            break
+        loss = descend(run, problem, start, seconds)
+        longest = max(longest, run.seconds - began)
         losses += [] if loss is None else [loss]
         best = min(losses, default=math.inf)
         if sum(each <= best + _SAME_OPTIMUM * abs(best) for each in losses) >= _AGREEING and i > 1:

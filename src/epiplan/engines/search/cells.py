@@ -12,7 +12,7 @@ import numpy as np
 
 from epiplan.engines.discrete.automaton import Indices
 from epiplan.engines.search import kernel, merging
-from epiplan.engines.search.stepper import Stepper
+from epiplan.engines.search.stepper import Stage, Stepper
 from epiplan.engines.search.system import GAIN
 from epiplan.formulas.calculus import gradients
 from epiplan.formulas.conditions import comparisons
@@ -24,7 +24,7 @@ _NUDGE = 1e-5
 _FAR = 0.1  # A quantity below this share of its bound counts as if it were there.
 _MOMENTS = 64
 _EVENING = 0.75  # One reference plan understates how much the lesser states matter to others.
-_FINEST, _COARSEST = 1e-13, 1e3
+_FINEST, _RESTART, _COARSEST = 1e-13, 1e-2, 1e3
 _DEAR = 0.1  # Cells grow with the square of the cost above a layer's cheapest, in this share of the budget.
 COST_WEIGHT = 10.0  # The whole budget is as long as so many units of the weightiest state.
 _SHRINKING = 0.5 ** (np.arange(64) / 2)
@@ -54,10 +54,12 @@ class Cells:
             return
         path = [*path, *[path[-1]] * (points.automaton.layers - len(path))]
         state, ends, jacobians = points.system.initial, [], []
-        for layer in range(len(path)):
-            points.check()
-            stage = points.stage(layer, points.automaton.recent(path[: layer + 1]))
+        stages = [points.stage(k, points.automaton.recent(path[: k + 1])) for k in range(len(path))]
+        for stage in stages:
             stage.legs[:, [kernel.WATCHED, kernel.CLOSING]] = 0
+        if not self._logged.all():
+            self._fit_scales(stages)
+        for stage in stages:
             nudged = np.vstack([state, state + np.diag(_NUDGE * self._unit(state))])
             lanes = np.arange(size + 1)
             moved = points.move(stage, nudged, lanes, 0 * lanes, 1e-6).states
@@ -71,6 +73,12 @@ class Cells:
             weights += 0.1 * np.median(weights, axis=0) + 1e-6
             top = weights.max(axis=1, keepdims=True)
             self.weights = top * (weights / top) ** _EVENING
+
+    def _fit_scales(self, stages: Sequence[Stage]) -> None:
+        states, one = self._points.system.initial[None], np.zeros(1, np.int64)
+        for stage in stages:
+            states = self._points.move(stage, states, one, one, 1e-4).states
+            self._scale = np.fmax(self._scale, np.nan_to_num(abs(states[0]), posinf=0))
 
     def _unit(self, states: Array) -> Array:
         """The change in each state that moves its measure by 1."""
@@ -149,8 +157,10 @@ class CellSorter:
             size /= 4
         while (count := merging.group(coordinates, size, kind, most, groups)) < 0:
             size *= 1.5
-            if size > _COARSEST:  # The memories alone are too many. Points can let some go, and boxes cannot.
-                size, kind, most = (_COARSEST, kind, len(cost)) if self._boxes else (1e-2, 0 * kind, most + 1)
+            if size > _COARSEST and self._boxes:  # The memories alone are too many, and boxes must keep them.
+                size, most = _COARSEST, len(cost)
+            elif size > _COARSEST and kind.any():
+                size, kind = _RESTART, 0 * kind
         self._sizes.append(size)
         self._next = min(max(size * max(count / self._width, 0.1) ** 0.4, _FINEST), _COARSEST)
         return groups, count

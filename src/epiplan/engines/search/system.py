@@ -91,7 +91,8 @@ def system_of(
         start[names.index(name) :: len(names)] = domain[name]
     gain = problem.odes.get(GAIN, ZERO)
     spans = ranges([gain, *objective.terms], domain)
-    known = [spans[term][0] for term in objective.terms] if objective.kind == "sum" else [-math.inf]
+    known = [spans[term][0] for term in objective.terms]
+    known = known if objective.kind == "sum" else [max(known, default=NO_VALUE)]
     least_values = np.maximum(known, NO_VALUE)
     return System(
         names, boxes, tape, table, start, least_values, 1 + objective.peaks, min(spans[gain][0], 0.0)

@@ -40,7 +40,7 @@ class Collocation:
     ) -> None:
         self.mesh, self.problem, self.program = mesh, mesh.problem, SmoothProgram()
         self.limits: list[Limit] = []
-        self.reference = mesh.replayed(decisions, NODES, check)
+        self.reference = mesh.replayed(decisions, NODES, 1e-5, check)
         self.usable = all(np.isfinite(self.reference[name]).all() for name in self.problem.odes)
         if not self.usable:
             return

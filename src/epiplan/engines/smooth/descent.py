@@ -55,7 +55,7 @@ def steady(problem: Problem, share: float) -> dict[str, Array]:
 
 def _transcribed(run: Run, problem: Problem, start: Decisions, free: Collection[str]) -> Collocation | None:
     coarse = Mesh.of(problem)
-    mesh = Mesh.of(problem, coarse.longest_for(coarse.replayed(start, NODES, run.check)))
+    mesh = Mesh.of(problem, coarse.longest_for(coarse.replayed(start, NODES, 1e-3, run.check)))
     if mesh.first > mesh.closing or len(mesh.starts) * (len(NODES) - 1) * len(problem.odes) > MAX_NODES:
         return None
     found = Collocation(mesh, start, free, run.check)
@@ -151,7 +151,7 @@ def _missed(run: Run, found: Collocation, reached: Iterate, decisions: Decisions
     """By row: how far a replay lies above what the program saw. And whether the replay meets those limits."""
     mesh, missed, valid = found.mesh, np.zeros(len(reached.rows)), True
     watched = [each for each in found.limits if each.at_end or each.intervals is not None]
-    values = mesh.replayed(decisions, _SAMPLES, run.check) if watched else {}
+    values = mesh.replayed(decisions, _SAMPLES, 1e-8, run.check) if watched else {}
     for each, excess in zip(watched, evaluate([each.excess for each in watched], values), strict=True):
         table = np.broadcast_to(excess / each.size, (len(mesh.starts), len(_SAMPLES)))
         seen = reached.rows[each.rows]

@@ -73,9 +73,11 @@ class Mesh:
             name: decisions[action][steps] for name, (action, steps) in self.sources.items()
         }
 
-    def replayed(self, decisions: Decisions, shares: Array, check: Callable[[], None]) -> dict[str, Any]:
+    def replayed(
+        self, decisions: Decisions, shares: Array, accuracy: float, check: Callable[[], None]
+    ) -> dict[str, Any]:
         """All that a formula may name, by interval and share of it. The shares rise from 0 to 1."""
-        replay, inputs = Replay(self.problem, accuracy=1e-8, check=check), self.inputs(decisions)
+        replay, inputs = Replay(self.problem, accuracy=accuracy, check=check), self.inputs(decisions)
         times = self.starts[:, None] + self.lengths[:, None] * shares
         state, paths = replay.initial, []
         for i, moments in enumerate(times):

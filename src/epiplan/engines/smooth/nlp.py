@@ -23,7 +23,9 @@ LOSS = 0
 SHARPNESS = "@sharpness"
 """A number that any formula may name, and that each solve is given anew."""
 _OPTIONS = {"print_level": 0, "sb": "yes", "tol": 1e-7, "acceptable_tol": 1e-5, "max_iter": 400}
-_OPTIONS |= {"acceptable_iter": 8, "bound_relax_factor": 1e-9, "mumps_pivot_order": 0}
+_OPTIONS |= {"acceptable_iter": 8, "bound_relax_factor": 1e-9}
+_OPTIONS |= {"mumps_pivot_order": 6, "mumps_permuting_scaling": 0, "mumps_scaling": 0}
+_COLD = {"mu_strategy": "adaptive"}
 _WARM = {"warm_start_init_point": "yes", "mu_init": 1e-6, "max_iter": 150}
 _WARM |= dict.fromkeys(
     ("warm_start_bound_push", "warm_start_mult_bound_push", "warm_start_slack_bound_push"), 1e-8
@@ -121,7 +123,7 @@ class SmoothProgram:
             "no_nlp_grad": True,
             "calc_lam_p": False,
         }
-        options |= {"iteration_callback": watcher, "ipopt": _OPTIONS | (_WARM if warm else {})}
+        options |= {"iteration_callback": watcher, "ipopt": _OPTIONS | (_WARM if warm else _COLD)}
         return casadi.nlpsol("program", "ipopt", program, options), watcher
 
     def _assembled(self) -> dict[str, Any]:

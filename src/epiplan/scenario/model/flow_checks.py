@@ -18,6 +18,8 @@ from epiplan.scenario.model.options import Options, action
 from epiplan.system.errors import InputError
 
 _SAMPLES = 256
+_NEARBY = 1e-3  # The share of the people who are moved at random from the initial state.
+_NOISE = 1e-15
 
 
 def check_flows(model: Model, options: Options, runs: Sequence[Mapping[str, Fraction]], days: float) -> None:
@@ -39,24 +41,39 @@ def check_flows(model: Model, options: Options, runs: Sequence[Mapping[str, Frac
         if not np.isfinite(rate).all():
             remedy = "Check for a division by zero, such as a length of stay of 0."
             raise InputError(f"the rate has no value for the initial state. {remedy}", transfer.place)
+    anywhere, nearby = dict(values), dict(values)
     for group, size in enumerate(model.population.sizes):
         shares = generator.dirichlet(np.ones(len(model.compartments)), count).T
         for name, share in zip(model.compartments, shares, strict=True):
-            values[model.population.tagged(name, group)] = float(size) * share
+            state = model.population.tagged(name, group)
+            anywhere[state] = float(size) * share
+            nearby[state] = start[state] + _NEARBY * anywhere[state]
     for state in model.states:
-        _check_empty(state, model.transfers, values | {state: np.float64(0)}, float(model.population.total))
+        empty = {state: np.float64(0)}
+        _check_source(state, model.transfers, anywhere | empty, float(model.population.total))
+        # Far from the start lie states that cannot be reached, such as more deaths in a group than people.
+        _check_target(state, model.transfers, nearby | empty, float(model.population.total))
 
 
-def _check_empty(state: str, transfers: Sequence[Transfer], values: Mapping[str, Any], people: float) -> None:
-    touching = [each for each in transfers if state in (each.source, each.target)]
-    for transfer, rate in zip(touching, evaluate([each.rate for each in touching], values), strict=True):
-        if transfer.source == state and np.any(rate > 1e-15 * people):
+def _check_source(
+    state: str, transfers: Sequence[Transfer], values: Mapping[str, Any], people: float
+) -> None:
+    leaving = [each for each in transfers if each.source == state]
+    for transfer, rate in zip(leaving, evaluate([each.rate for each in leaving], values), strict=True):
+        if np.any(rate > _NOISE * people):
             raise InputError(
                 f"the rate stays above 0 when {state} is empty, which would drain it below zero. "
                 f"Make it proportional to {state.partition('[')[0]}.",
                 transfer.place,
             )
-        if transfer.target == state and np.any(rate < -1e-15 * people):
+
+
+def _check_target(
+    state: str, transfers: Sequence[Transfer], values: Mapping[str, Any], people: float
+) -> None:
+    entering = [each for each in transfers if each.target == state]
+    for transfer, rate in zip(entering, evaluate([each.rate for each in entering], values), strict=True):
+        if np.any(rate < -_NOISE * people):
             raise InputError(
                 f"the rate can be negative, which would drain {state} below zero. "
                 "Check its signs, and that shares add up to 1 at most.",

@@ -1,0 +1,56 @@
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+from support.random_scenarios import random_case
+from support.scenarios import sir
+
+import epiplan
+from epiplan.engines.run import Run, Settings
+from epiplan.engines.search.engine import Search
+from epiplan.engines.search.improvement import rounded
+
+
+def searching(scenario):
+    return Search(Run(epiplan.load(scenario).problem, Settings()), ThreadPoolExecutor(1))
+
+
+def test_rounding_keeps_the_running_total_and_obeys_the_rules():
+    shares = {"lockdown@on": np.full(16, 0.25)}
+    free = rounded(searching(sir({"schedule.step_days": 7})).automaton, shares)
+    automaton = searching(sir({"schedule.step_days": 7, "levels[1].min_days": 14})).automaton
+    on, held = (automaton.values["lockdown@on"][path] for path in (free, rounded(automaton, shares)))
+    assert abs(np.cumsum(on - 0.25)).max() <= 0.5
+    assert held.sum() == 4
+    assert "010" not in "".join(f"{each:.0f}" for each in held)
+
+
+@pytest.mark.parametrize("seed", [201, 202, 203, 204, 206, 207])
+def test_many_paths_at_once_are_judged_as_exhaustive_search_does(seed):
+    case = random_case(seed, mixed=True)
+    if case.kept:
+        case = random_case(seed + 10, mixed=True)
+    search, oracle, options = searching(case.scenario), case.oracle, epiplan.load(case.scenario).options
+    numbers = {options.named(mode): i for i, mode in enumerate(search.automaton.modes)}
+    whole = oracle.ends == oracle.ends.max()
+    paths = np.array(
+        [[numbers[mode] for mode in path] for path, kept in zip(oracle.paths, whole, strict=True) if kept]
+    )
+    margin, loss = search.points.follow(paths)
+    valid = margin <= 0
+    assert (oracle.valid(case.scenario, -1e-3)[whole] <= valid).all()
+    assert (valid <= oracle.valid(case.scenario, 1e-2)[whole]).all()
+    assert loss[valid] == pytest.approx(oracle.values(case.scenario)[whole][valid], rel=1e-2)
+
+
+def test_the_relaxation_alone_finds_the_best_twenty_days_of_lockdown():
+    changes = {
+        "schedule": {"days": 100, "step_days": 2},
+        "limits": {"max_cost": 20},
+        "objective.minimize": "final(N - S)",
+    }
+    search = searching(sir(changes))
+    search.improve_locally()
+    windows = np.array([[start <= k < start + 10 for k in range(50)] for start in range(41)])
+    on = int(search.automaton.values["lockdown@on"].argmax())
+    assert search.run.loss <= search.points.follow(np.where(windows, on, 1 - on))[1].min() * (1 + 1e-6)
