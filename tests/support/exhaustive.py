@@ -4,7 +4,7 @@ This shares no code with the package: formulas are evaluated as Python, the inte
 Runge-Kutta method with a fixed step, and the rules are read off each schedule's periods.
 """
 
-import re
+import ast
 from functools import reduce
 from itertools import compress, groupby, product
 
@@ -156,16 +156,12 @@ class Exhaustive:
         return np.array([np.cumsum(each, axis=0)[rows] for each in areas])
 
     def values(self, scenario):
-        def term(found):
-            return f"{found[1]}({found[2]!r})"
-
-        text = re.sub(
-            r"(final|peak|integral)\((.*?)\)(?= \+ \d|$)",
-            term,
-            scenario.get("objective", {}).get("minimize", "cost"),
-        )
+        tree = ast.parse(scenario.get("objective", {}).get("minimize", "cost"))
+        for node in ast.walk(tree):
+            if isinstance(node, ast.Call):
+                node.args = [ast.Constant(ast.unparse(node.args[0]))]
         terms = {"cost": self.costs[None], "final": self.final, "peak": self.peak, "integral": self.integral}
-        return eval(text, terms).max(axis=0)
+        return eval(ast.unparse(tree), terms).max(axis=0)
 
     def valid(self, scenario, ease):
         """Which schedules meet a scenario's limits, each eased by a share of its bound."""

@@ -4,7 +4,7 @@ import csv
 import io
 import os
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -57,7 +57,26 @@ def solve(
     )
     loaded = domain if isinstance(domain, Domain) else Domain.read(domain, config={"gap": gap})
     problem = problem_of(loaded, horizon if max_horizon in (None, horizon) else None)
-    return Solution(problem, choice.solve(problem, settings))
+    if not problem.objective.terms:
+        return Solution(problem, choice.solve(problem, settings))
+    # The engines minimise a sum, so its sign is turned on the way back.
+    relay = progress and (
+        lambda now: progress(replace(now, objective=_turned(now.objective), bound=_turned(now.bound)))
+    )
+    found = choice.solve(problem, replace(settings, progress=relay))
+    verification = found.verification and replace(
+        found.verification, objective=0.0 - found.verification.objective
+    )
+    return Solution(
+        problem,
+        replace(
+            found, objective=_turned(found.objective), bound=_turned(found.bound), verification=verification
+        ),
+    )
+
+
+def _turned(loss: float | None) -> float | None:
+    return None if loss is None else 0.0 - loss
 
 
 @dataclass(frozen=True, eq=False, repr=False)

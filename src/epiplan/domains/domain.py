@@ -102,6 +102,14 @@ class Domain:
         """
         self._description.sections["reward"] = [Statement(str(formula), "reward")]
 
+    def final_reward(self, formula: str) -> None:
+        """Set what the plan earns once, from the states at its end. It adds to the steps' rewards."""
+        self._description.sections["final_reward"] = [Statement(str(formula), "final_reward")]
+
+    def integral_reward(self, formula: str) -> None:
+        """Set a rate at which the plan earns at every instant. It adds to the steps' rewards."""
+        self._description.sections["integral_reward"] = [Statement(str(formula), "integral_reward")]
+
     def _declare(self, role: Role, name: str, kind: Kind, lower: float, upper: float) -> None:
         place = f"{role} {name}"
         if kind not in _KINDS:

@@ -19,6 +19,8 @@ SECTIONS = (
     "temporal_constraints",
     "goals",
     "reward",
+    "final_reward",
+    "integral_reward",
 )
 _ROLES: tuple[Role, ...] = ("state", "action", "auxiliary", "global")
 _KINDS: dict[str, Kind] = {"continuous": "real", "integer": "integer", "boolean": "boolean"}

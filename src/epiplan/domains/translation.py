@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping
 from dataclasses import replace
+from fractions import Fraction
 
 from epiplan.domains.boundaries import with_first_step, with_step_ends
 from epiplan.domains.comparisons import closed_on_whole_numbers, with_sizes
@@ -12,10 +13,11 @@ from epiplan.domains.isolation import isolate
 from epiplan.formulas.conditions import Comparison, Constraint, conjuncts
 from epiplan.formulas.expression import ZERO, Expr, number, substitute, symbol
 from epiplan.formulas.parser import NAME, mentioned, parse_condition, parse_expression
-from epiplan.hybrid.problem import DURATION, TIME, FreeSteps, Problem, Variable, at_start
+from epiplan.hybrid.problem import DURATION, TIME, FreeSteps, Objective, Problem, Variable, at_start
 from epiplan.system.errors import InputError, located, suggestion
 
 _DERIVATIVE = re.compile(rf"\bdd\s*\(\s*({NAME})\s*,\s*({NAME})\s*\)")
+_EARNED = "integral(reward)"
 _LABEL_WIDTH = 70
 _FEASTOL = 1e-6  # SCIP's default feasibility tolerance, which SCIPPlan's files may name.
 
@@ -67,7 +69,7 @@ class _Translation:
             instantaneous=(*implicit, *instantaneous, *whole),
             temporal=self._temporal(stepped, following),
             goals=(*self._constraints("goals", self.at_end), *openings),
-            reward=self._reward(in_step | following),
+            reward=self._reward("reward", in_step | following),
             auxiliaries=(
                 *(each for each in self.description.having("auxiliary") if each.name != duration),
                 *(replace(each, name=each.name + NEXT) for each in undefined),
@@ -75,6 +77,16 @@ class _Translation:
             ),
             globals=(*self.description.having("global"), *free),
         )
+        if (rate := self._reward("integral_reward", self.in_step)) is not ZERO:
+            problem = replace(
+                problem,
+                states=(*problem.states, Variable(_EARNED)),
+                initial={**initial, _EARNED: ZERO},
+                odes={**problem.odes, **self._during({_EARNED: rate}, stepped, following)},
+            )
+        at_end = self._reward("final_reward", self.at_end) + (ZERO if rate is ZERO else symbol(_EARNED))
+        if at_end is not ZERO:
+            problem = replace(problem, objective=Objective("sum", (-at_end,), Fraction(1)))
         return closed_on_whole_numbers(with_step_ends(with_first_step(problem, first)))
 
     def _expression(self, statement: Statement, names: Mapping[str, Expr]) -> Expr:
@@ -187,8 +199,8 @@ class _Translation:
         formulas = {name: substitute(formula, began | now) for name, formula in following.items()}
         return {each.name: began[each.name] for each in stepped} | now | formulas
 
-    def _reward(self, names: Mapping[str, Expr]) -> Expr:
-        statements = self.description.sections.get("reward", [])
+    def _reward(self, section: str, names: Mapping[str, Expr]) -> Expr:
+        statements = self.description.sections.get(section, [])
         if statements[1:]:
             message = "the reward is one expression. To spread it over lines, put brackets around it."
             raise InputError(message, statements[1].place)

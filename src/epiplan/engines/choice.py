@@ -1,11 +1,14 @@
 """The choice of engine: the first that accepts a problem, or the one that the user named."""
 
+from contextlib import suppress
 from importlib import import_module
 from typing import Protocol, cast
 
 from epiplan.engines.constant_plans import offer_constant_plans
-from epiplan.engines.run import GaveUp, Run, Settings, Stop
-from epiplan.hybrid.outcome import Outcome
+from epiplan.engines.fixed_steps import on_fixed_steps
+from epiplan.engines.run import GaveUp, Run, Settings, SideRun, Stop
+from epiplan.hybrid.outcome import Outcome, Progress
+from epiplan.hybrid.plan import Plan
 from epiplan.hybrid.problem import Problem
 from epiplan.system.errors import InputError, suggestion
 
@@ -43,6 +46,8 @@ def run_engines(run: Run) -> Outcome:
     stopped = None
     try:
         for name in ENGINES if named == "auto" else (named,):
+            if name == "local" and named == "auto" and _solved_on_fixed_steps(run):
+                return run.outcome(declined, None)
             engine = load(name)
             if reasons := engine.objections(run.problem):
                 declined[name] = "; ".join(reasons)
@@ -63,6 +68,31 @@ def run_engines(run: Run) -> Outcome:
         raise _refusal(named, declined)
     declined.pop(run.engine, None)
     return run.outcome(declined, stopped)
+
+
+def _solved_on_fixed_steps(run: Run) -> bool:
+    """Hand a problem whose steps turn out to have one length to an engine for such. True if that will do."""
+    fixed = on_fixed_steps(run.problem)
+    if fixed is None:
+        return False
+    name = next(
+        (each for each in ("search", "collocation") if not load(each).objections(fixed.problem)), None
+    )
+    if name is None:
+        return False
+    offered: list[Plan | None] = [None]
+
+    def relay(_: Progress) -> None:
+        if side.plan is not offered[-1] and side.plan is not None and side.verification is not None:
+            offered.append(side.plan)
+            run.offer(fixed.restored(side.plan, side.verification))
+        if not side.contradicted:
+            run.raise_floor(side.floor)
+
+    run.engine, side = name, SideRun(run, fixed.problem, progress=relay)
+    with suppress(GaveUp):
+        load(name).solve(side)
+    return run.settled
 
 
 INTERRUPTED = "it was interrupted"

@@ -7,7 +7,7 @@ import math
 import os
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from numbers import Real
 from threading import Event
@@ -188,3 +188,25 @@ class Run:
             declined,
             reason,
         )
+
+
+class SideRun(Run):
+    """A run on another problem, on the clock of the run that it serves, and for `seconds` at most."""
+
+    def __init__(
+        self,
+        main: Run,
+        problem: Problem,
+        seconds: float = math.inf,
+        progress: Callable[[Progress], None] | None = None,
+    ) -> None:
+        super().__init__(problem, replace(main.settings, progress=progress))
+        self._main, self._allowed = main, seconds
+
+    @property
+    def remaining(self) -> float:
+        return min(self._main.remaining, self._allowed + self._extension - self.seconds)
+
+    def extend(self, seconds: float) -> None:
+        super().extend(seconds)
+        self._main.extend(seconds)

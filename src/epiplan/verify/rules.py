@@ -70,7 +70,7 @@ def _domains(
         outside = max(lower - value, value - upper)
         size = min(max(abs(float(value)), problem.tolerance_floor), upper - lower or abs(upper))
         if outside > problem.tolerance * size:
-            yield _broken(f"{lower:g} <= {variable.name} <= {upper:g}", time, outside)
+            yield _broken(variable.label, time, outside)
         if variable.kind != "real" and value.denominator != 1:
             yield _broken(f"{variable.name} is a whole number", time, abs(value - round(value)))
 

@@ -22,7 +22,7 @@ def controlled(changes=None, **control):
         (controlled(min=1), "controls[0]", "above max"),
         (controlled(min=[0, 0]), "controls[0]", "no [groups]"),
         (controlled(name="gamma"), "controls[0].name", "a parameter too"),
-        (controlled(name="I"), "controls[0].name", "a compartment"),
+        (controlled(name="I", cost_per_day=1), "controls[0].name", "a compartment"),
         (controlled(cost_per_day="u * I"), "controls[0].cost_per_day", "cost + 0.1 * integral(I)"),
         (
             controlled({"uncertainty.draws": [{"gamma": 1}]}, cost_per_day="gamma * u"),
@@ -105,7 +105,10 @@ def test_each_group_gets_its_own_doses_and_the_limit_sees_their_sum():
 
 def test_patients_beyond_the_beds_die_more_often():
     """With no new patients, 400 fall to the 200 beds in 10 log 2 days."""
-    scenario = template("lives", {"initial": {"ICU": 400}, "objective": {"minimize": "final(D)"}})
+    scenario = template(
+        "lives",
+        {"initial": {"ICU": 400}, "objective": {"minimize": "final(D)"}, "parameters.price_of_life": None},
+    )
     beyond = (200 - 200 * math.log(2)) * 0.9
     expected = beyond + 0.3 * (200 + 200 * math.log(2))
     for groups in ({}, {"groups": {"names": ["a", "b"], "sizes": [1, 3]}}):

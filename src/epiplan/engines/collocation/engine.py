@@ -1,7 +1,7 @@
 """Descents from several starts, and then a bound."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -11,7 +11,9 @@ from epiplan.engines.discrete.modes import discrete_modes
 from epiplan.engines.run import GaveUp, Run, Stop
 from epiplan.engines.smooth.descent import decisions_of, descend, steady
 from epiplan.engines.smooth.mesh import Decisions
+from epiplan.hybrid.plan import Plan
 from epiplan.hybrid.problem import Grid, Problem
+from epiplan.verify.rules import schedule_violations
 
 _START_SHARES = (0.5, 1.0, 0.0)
 _FIRST_SHARE, _LATER_SHARE = 0.6, 0.3  # Of the time left, for one descent.
@@ -25,6 +27,7 @@ def solve(run: Run) -> None:
         _soonest(run, problem)
     else:
         _best(run, problem)
+        _shift_switches(run, problem)
     reason = bound_by_intervals(run)
     if run.settled:
         return
@@ -51,7 +54,6 @@ def _best(run: Run, problem: Problem) -> None:
 
 def _starts(run: Run, problem: Problem) -> Iterator[Decisions]:
     """The best plan so far, a plan that also chooses the discrete actions, and steady ones."""
-    assert isinstance(problem.timing, Grid)
     seen: list[Decisions] = []
 
     def candidates() -> Iterator[Decisions]:
@@ -71,6 +73,32 @@ def _starts(run: Run, problem: Problem) -> Iterator[Decisions]:
         if not any(all(np.array_equal(start[name], other[name]) for name in start) for other in seen):
             seen.append(start)
             yield start
+
+
+def _shift_switches(run: Run, problem: Problem) -> None:
+    """Move a switch of the discrete actions by a step, and let the real ones follow, while that helps."""
+    deadline, discrete = (
+        run.seconds + _LATER_SHARE * run.remaining,
+        [x.name for x in problem.choices if x.kind != "real"],
+    )
+    while (best := run.plan) is not None:
+        for plan in _with_a_switch_shifted(problem, best, discrete):
+            if run.seconds >= deadline:
+                return
+            descend(run, problem, decisions_of(problem, plan), deadline - run.seconds)
+            if run.plan is not best:
+                break
+        else:
+            return
+
+
+def _with_a_switch_shifted(problem: Problem, plan: Plan, discrete: Sequence[str]) -> Iterator[Plan]:
+    for k in range(len(problem.kept), len(plan.steps) - 1):
+        for target, source in ((k, k + 1), (k + 1, k)):
+            steps, copied = list(plan.steps), {name: plan.steps[source].actions[name] for name in discrete}
+            steps[target] = replace(steps[target], actions={**steps[target].actions, **copied})
+            if (new := Plan(tuple(steps))) != plan and not any(schedule_violations(problem, new)):
+                yield new
 
 
 def _soonest(run: Run, problem: Problem) -> None:

@@ -14,7 +14,7 @@ from fractions import Fraction
 from epiplan.engines import search
 from epiplan.engines.constant_plans import acting
 from epiplan.engines.discrete.modes import discrete_modes
-from epiplan.engines.run import GaveUp, Run, Stop
+from epiplan.engines.run import GaveUp, Run, SideRun, Stop
 from epiplan.engines.search.faces import Faces, lower, upper
 from epiplan.engines.smooth.descent import decisions_of
 from epiplan.engines.smooth.mesh import Decisions
@@ -27,7 +27,7 @@ from epiplan.hybrid.problem import DURATION, TIME, Grid, Problem, Variable, prev
 
 _WITHIN = "@within"
 """Where a value lies in its interval, from 0 to 1. Every use of it ranges on its own."""
-_MOST_MODES, _MOST_NOTCHES, _MOST_POINTS = 64, 32, 5
+_MOST_MODES, _MOST_NOTCHES, _MOST_POINTS = 64, 32, 9
 _GROWTH = 3
 _BEAM_WIDTHS = (1, 4)
 _BEAM_SHARE = 0.3
@@ -83,10 +83,6 @@ def _bounded(problem: Problem) -> bool:
     return all(each.upper - each.lower < math.inf for each in problem.choices if each.kind == "real")
 
 
-def _beside(run: Run, problem: Problem, seconds: float) -> Run:
-    return Run(problem, replace(run.settings, time_limit=max(seconds, 1e-3), progress=None))
-
-
 def notched_start(run: Run, problem: Problem) -> Iterator[Decisions]:
     """The best plan that a beam finds with each real action at a few values, if it finds one."""
     if not _bounded(problem):
@@ -98,7 +94,7 @@ def notched_start(run: Run, problem: Problem) -> Iterator[Decisions]:
     from epiplan.engines.search.diagram import TooWide
     from epiplan.engines.search.engine import Search
 
-    side = _beside(run, notched, _BEAM_SHARE * run.remaining)
+    side = SideRun(run, notched, _BEAM_SHARE * run.remaining)
     with ThreadPoolExecutor(run.settings.threads) as pool, suppress(Stop, GaveUp, TooWide):
         beam = Search(side, pool)
         for factor in _BEAM_WIDTHS:
@@ -176,10 +172,8 @@ def bound_by_intervals(run: Run) -> str:
     from epiplan.engines.search.engine import Search
     from epiplan.engines.search.system import NO_BOUND
 
-    side = _beside(run, relaxed, run.remaining)
-    side.check = run.check  # type: ignore[method-assign]
     with ThreadPoolExecutor(run.settings.threads) as pool, suppress(GaveUp, TooWide):
-        boxes = Search(side, pool, [_WITHIN])
+        boxes = Search(SideRun(run, relaxed), pool, [_WITHIN])
         if run.plan is not None:
             modes = boxes.automaton.modes
             boxes.cells.fit([_nearest(step, scales, modes) for step in run.plan.steps])

@@ -19,7 +19,7 @@ from epiplan.formulas.expression import (
 )
 from epiplan.formulas.polynomials import collapse, expand
 from epiplan.hybrid.origins import Origins, with_comparisons
-from epiplan.hybrid.problem import DURATION, TIME, Grid, Objective, Problem, Variable, at_start
+from epiplan.hybrid.problem import DURATION, TIME, Grid, Problem, Variable, at_start
 
 WORST = "@worst"
 _MAX_ORDER = 12
@@ -27,17 +27,31 @@ _INWARD = 1e-7
 
 
 def epigraph(problem: Problem) -> Problem:
-    """A final or peak objective as one more global, `WORST`, which every term must stay under."""
-    kind, terms = problem.objective.kind, problem.objective.terms
-    if kind == "reward":
+    """The objective's terms as one more global, `WORST`, which they must stay under.
+
+    In a sum, each peak is a global too. Their names begin with `WORST`, which comes last.
+    """
+    objective, worst = problem.objective, symbol(WORST)
+    if objective.kind == "reward":
         return problem
-    limits = tuple(Constraint(Comparison(term, "<=", symbol(WORST)), WORST) for term in terms)
+
+    def under(term: Expr, ceiling: Expr) -> Constraint:
+        return Constraint(Comparison(term, "<=", ceiling), WORST)
+
+    peaks: dict[str, Expr] = {}
+    ends = []
+    for final, terms in objective.groups if objective.kind != "peak" else ():
+        names = [f"{WORST}{len(peaks) + j}" for j in range(len(terms))]
+        peaks |= zip(names, terms, strict=True)
+        ends.append(under(total([final, *map(symbol, names)]), worst))
+    during = [under(term, symbol(name)) for name, term in peaks.items()]
+    during += [under(term, worst) for term in objective.terms if objective.kind == "peak"]
     return replace(
         problem,
-        globals=(*problem.globals, Variable(WORST)),
-        objective=Objective(kind, (symbol(WORST),)),
-        temporal=problem.temporal + (limits if kind == "peak" else ()),
-        goals=problem.goals + (limits if kind == "final" else ()),
+        globals=(*problem.globals, *map(Variable, peaks), Variable(WORST)),
+        objective=replace(objective, terms=(worst,), peaks=0),
+        temporal=(*problem.temporal, *during),
+        goals=(*problem.goals, *ends),
     )
 
 

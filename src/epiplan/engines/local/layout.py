@@ -92,7 +92,9 @@ class Layout:
             for (a, b), row in zip(pairwise(self._times(vector, digits)), table[self.kept :], strict=True)
         ]
         fixed = zip(problem.globals, values[len(values) - len(problem.globals) :], strict=True)
-        return Plan((*problem.kept, *steps), {each.name: x for each, x in fixed if each.name != WORST})
+        return Plan(
+            (*problem.kept, *steps), {each.name: x for each, x in fixed if not each.name.startswith(WORST)}
+        )
 
     def _times(self, vector: Array, digits: int) -> Sequence[Fraction]:
         timing, past = self.problem.timing, self.problem.kept_until

@@ -1,6 +1,8 @@
 """The smooth program around one plan: its discrete choices and its alternatives are held fixed."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,11 +13,13 @@ from epiplan.engines.local.layout import FAR, Layout
 from epiplan.engines.local.paths import Indices, Path, Simulator
 from epiplan.engines.local.routes import choose_route, tightest, watched
 from epiplan.formulas.conditions import Condition, Constraint, conjuncts, inequalities
+from epiplan.formulas.expression import Expr
 from epiplan.formulas.program import FLOATS, Array, Program, evaluate, rows
 from epiplan.hybrid.origins import limits_of
 from epiplan.hybrid.problem import DURATION, Problem, at_start
 
 _NUDGE = 1e-7
+_PEAK_SAMPLES = 200
 
 
 class SharedParts:
@@ -78,9 +82,9 @@ class Task:
         scale = np.maximum(
             layout.scale, np.where(layout.upper - layout.lower <= layout.scale, 0, abs(vector))
         )
-        if shared.problem.objective.kind != "reward":
-            self._base[-1] = self._worst(path)
-            scale[-1] = abs(self._base[-1]) or 1.0
+        ceilings = self._ceilings(path)
+        added = slice(len(vector) - len(ceilings), None)
+        self._base[added], scale[added] = ceilings, [abs(each) or 1.0 for each in ceilings]
         steps = self._watched_steps(path)
         floor = shared.problem.tolerance_floor
         shared.at_starts.measure(self._starts(path), floor)
@@ -92,8 +96,7 @@ class Task:
         self._scale, switches = scale[layout.free], self._route.switches
         self.start = np.concatenate([self._base[layout.free] / self._scale, switches])
         far = np.maximum(FAR * layout.scale, abs(self._base))
-        if shared.problem.objective.kind != "reward":
-            far[-1] = np.inf
+        far[added] = np.inf
         lower = np.where(np.isfinite(layout.lower), layout.lower, np.minimum(layout.upper, 0) - far)
         upper = np.where(np.isfinite(layout.upper), layout.upper, np.maximum(layout.lower, 0) + far)
         self.lower = np.concatenate([lower[layout.free] / self._scale, 0 * switches])
@@ -109,12 +112,23 @@ class Task:
     def _starts(self, path: Path) -> dict[str, Array]:
         return {name: each[self.layout.kept : self.layout.steps] for name, each in path.starts.items()}
 
-    def _worst(self, path: Path) -> float:
+    def _ceilings(self, path: Path) -> list[float]:
+        """The least values that the path allows the globals of the epigraph."""
         objective = self.shared.original.objective
-        steps = np.repeat(self._watched_steps(path), 200)
-        shares = np.resize(np.linspace(0, 1, 200), (len(steps), 1))
-        values = path.end if objective.kind == "final" else path.at(steps, shares)
-        return float(max(np.nan_to_num(x, posinf=0).max() for x in evaluate(objective.terms, values)))
+        if not objective.terms:
+            return []
+        steps = np.repeat(self._watched_steps(path), _PEAK_SAMPLES)
+        during = path.at(steps, np.resize(np.linspace(0, 1, _PEAK_SAMPLES), (len(steps), 1)))
+
+        def highest(term: Expr, values: Mapping[str, Any]) -> float:
+            return float(np.nan_to_num(evaluate([term], values)[0], posinf=0).max())
+
+        peaks = [[highest(term, during) for term in terms] for _, terms in objective.groups]
+        sums = [
+            highest(final, path.end) + sum(own)
+            for (final, _), own in zip(objective.groups, peaks, strict=True)
+        ]
+        return [*(each for own in peaks for each in own if objective.kind == "sum"), max(sums)]
 
     def _tables(self, path: Path) -> list[tuple[Clauses, Array]]:
         shared, starts = self.shared, self._starts(path)
@@ -151,7 +165,7 @@ class Task:
         )
         (earned,) = shared.reward.bind(FLOATS, path.starts)(())
         reward = np.broadcast_to(earned, path.starts[DURATION].shape)[: self.layout.steps].sum(axis=0)
-        blocks = [rows([path.end.get(WORST, -reward)], columns)]
+        blocks = [rows([path.end.get(WORST, 0.0) - shared.problem.objective.cost_weight * reward], columns)]
         blocks += [table[pick] for (_, table), pick in zip(self._tables(path), self._picks, strict=True)]
         marks = np.vstack([np.zeros(columns), np.ones(columns), points[len(self._scale) :]])
         if len(route.steps):

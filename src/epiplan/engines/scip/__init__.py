@@ -21,6 +21,7 @@ def objections(problem: Problem) -> list[str]:
     faults = {
         "it has inputs that change on given dates": problem.signals,
         "it has actions that take effect after a delay": problem.lags,
+        "its objective adds a peak to other terms": problem.objective.peaks,
         "it keeps decisions already taken": problem.kept,
         f"it has more than {MAX_STEPS} steps": count > MAX_STEPS,
         f"a constraint has more than {MAX_ALTERNATIVES} alternatives once multiplied out": too_broad(problem),

@@ -62,7 +62,7 @@ def _merges(problem: Problem, modes: Sequence[Mode]) -> bool:
     if timing.shortest:
         return True
     # A step of no length is left out of its pattern, so it must bring no gain and be invisible to the goals.
-    at_end = [*problem.goals, *(problem.objective.terms if problem.objective.kind == "final" else ())]
+    at_end = [*problem.goals, *(problem.objective.terms if problem.objective.kind != "peak" else ())]
     if any(not each.names.isdisjoint(modes[0]) for each in at_end):  # type: ignore[attr-defined]
         return False
     pairs = list(product(range(len(modes)), repeat=2))

@@ -49,7 +49,8 @@ class System:
         """By row of values: the largest sum over a group."""
         if values.shape[1] == 1:
             return values[:, 0]
-        return np.asarray(values.reshape(len(values), -1, self.group_size).sum(axis=2).max(axis=1))
+        groups = values.reshape(len(values), values.shape[1] // self.group_size, self.group_size)
+        return np.asarray(groups.sum(axis=2).max(axis=1))
 
 
 def system_of(

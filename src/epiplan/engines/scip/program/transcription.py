@@ -199,7 +199,7 @@ class Transcription:
         for sequence in self.case.excluded:
             same = _sum([switches[i] for switches, i in zip(self._switches, sequence, strict=True)])
             model.require(same, 0, len(sequence) - 1, lift=False)
-        loss = self._globals.get(WORST, combined((-1, reward)))
+        loss = combined((1, self._globals.get(WORST, {})), (-problem.objective.cost_weight, reward))
         sizes = [abs(x) for key, x in loss.items() if key]
         if any(key[1:] for key in loss):
             apart = max(sizes) > _COST_SPREAD * min(sizes)
