@@ -18,6 +18,11 @@ def address(browser, tmp_path_factory):
     (folder / "city.toml").write_text(CITY)
     (folder / "slow.toml").write_text(re.sub('name = ".*', 'name = "slow"', PAPER, count=1))
     (folder / "masks.toml").write_text(PAPER + '[[measures]]\nname = "masks"\ncost_per_day = 9\n')
+    (folder / "control.toml").write_text(
+        '[model]\npopulation = 1000\nflows = [{ from = "X", to = "Y", rate = "u * X" }]\n'
+        '[[controls]]\nname = "u"\nmin = 0\nmax = 2\ncost_per_day = "u**2"\n'
+        "[schedule]\ndays = 4\nstep_days = 1\n"
+    )
     with served(folder) as address:
         yield address
 
@@ -48,6 +53,16 @@ def test_a_changed_number_gives_a_new_plan_that_can_be_downloaded(page, expect, 
     again = epiplan.check(tmp_path / "city.toml", tmp_path / "city-plan.json")
     assert (again.status, again.cost) == ("feasible", 231)
     assert "cost 231" in (tmp_path / "city-report.html").read_text(encoding="utf-8")
+
+
+def test_a_click_raises_a_control_by_a_quarter_of_its_range(page, expect, shows, address):
+    page.goto(f"{address}/?file=control.toml")
+    shows("Optimal plan: cost 0.")
+    expect(page.get_by_label("highest")).to_have_value("2")
+    expect(page.locator(".steps button")).to_have_count(4)
+    for cost in ("0.25", "1", "2.25", "4", "0"):
+        page.locator(".steps button").nth(1).click()
+        shows(f"is valid: cost {cost}.")
 
 
 def test_clicking_dragging_and_keys_try_a_schedule(page, expect, shows, address):

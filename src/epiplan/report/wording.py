@@ -143,10 +143,11 @@ class Wording:
         return f"reaches {figure(value)} on {self._on(time)}"
 
     def _extreme(self, each: Extreme) -> str:
-        share = f" ({max(each.headroom, 0) / abs(each.bound):.1%})" if each.bound else ""
+        headroom = max(0.0, each.headroom)
+        share = f" ({headroom / abs(each.bound):.1%})" if each.bound else ""
         where = " in the tightest draw" if self.answer.scenario.variants else ""
         text = f"{each.limit}: {self._reach(each.limit, each.value, each.time)}{where}"
-        text += f"; headroom {figure(max(each.headroom, 0), 3)}{share}."
+        text += f"; headroom {figure(headroom, 3)}{share}."
         binds = self.explanation.binding.get(each.limit)
         return text + {True: " It binds.", False: " It does not bind.", None: ""}[binds]
 
