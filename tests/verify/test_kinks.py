@@ -74,6 +74,7 @@ CASES = {
     "crosses it flat": ("0", "abs((t - 1) ** 3)", 0, 0, 3, lambda t: (1 + (t - 1) ** 3 * abs(t - 1)) / 4),
     "decays onto it": ("-max(x, 2 * x)", "max(x, 0)", 1, 0, 90, lambda t: (1 - exp(-2 * t)) / 2),
     "crosses often": ("0", "abs(sin(5 * t))", 0, 0, 20, lambda t: rectified(5 * t) / 5),
+    "guards a divisor": ("1", "1 / max(x, 1)", 0, 0, 3, lambda t: min(t, 1) + mpmath.log(max(t, 1))),
     "nested": ("1", "max(1 - abs(x - 2), 0)", 0, 0, 5, tent),
     "two at once": ("1", "max(x - 1, 0) * min(x, 1)", 0, 0, 3, lambda t: ramp(t - 1) ** 2 / 2),
     "brief": ("0", "max(1 - abs(1000 * t - 7000), 0)", 0, 0, 30, lambda t: tent(1000 * t - 6998) / 1000),

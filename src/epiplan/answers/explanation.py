@@ -78,7 +78,10 @@ def _replay(answer: Answer, found: Explanation, check: Callable[[], None]) -> No
         )
         found.rebounds = [each for each in later if each.since is not None]
     end = exact(scenario.spec.schedule.days) if plan is None else plan.end
-    found.unmitigated = replayed_limits(written, scenario.runs, untouched(problem, end), held, check=check)
+    on_states = tuple(each for each in written.temporal if not each.names.isdisjoint(problem.odes))
+    found.unmitigated = replayed_limits(
+        replace(written, temporal=on_states), scenario.runs, untouched(problem, end), held, check=check
+    )
     if plan is not None and answer.valid:
         found.fresh = _fresh(answer, plan, check)
 

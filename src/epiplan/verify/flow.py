@@ -22,7 +22,7 @@ from epiplan.formulas.expression import Expr
 from epiplan.formulas.program import Array, Program
 from epiplan.hybrid.problem import TIME
 from epiplan.verify.balls import BALLS, Ball, Polynomial, ball, below, coefficient, magnitudes
-from epiplan.verify.odes.branches import held, holding
+from epiplan.verify.odes.branches import first_lead, held, holding, moving_kinks
 from epiplan.verify.odes.crossings import Lead
 from epiplan.verify.odes.factors import factored
 from epiplan.verify.odes.growth import grown
@@ -68,11 +68,12 @@ class Piece:
 
 
 @lru_cache(maxsize=8)
-def _programs(odes: tuple[tuple[str, Expr], ...]) -> tuple[Taylor, Program, Jacobian, int]:
+def _programs(odes: tuple[tuple[str, Expr], ...]) -> tuple[Taylor, Program, Jacobian, Program, int]:
     rates = factored(dict(odes))
     smooth, leads = held(rates)
     slopes = Program([*smooth.values(), *leads], [*smooth, TIME])
-    return Taylor(smooth, leads), slopes, Jacobian(rates), len(leads)
+    true_leads = Program([*map(first_lead, moving_kinks(rates))], [*smooth, TIME])
+    return Taylor(smooth, leads), slopes, Jacobian(rates), true_leads, len(leads)
 
 
 class EnclosedFlow:
@@ -80,7 +81,7 @@ class EnclosedFlow:
 
     def __init__(self, odes: Mapping[str, Expr], initial: Sequence[Ball], level: Precision) -> None:
         self.state, self._precision = list(initial), level
-        self._taylor, self._program, self._jacobian, kinks = _programs(tuple(odes.items()))
+        self._taylor, self._program, self._jacobian, self._true_leads, kinks = _programs(tuple(odes.items()))
         self._firsts = [True] * kinks
         sizes = magnitudes(self.state)
         self._floor = 1e-6 * sizes[sizes > 0].min(initial=1.0)
@@ -94,6 +95,12 @@ class EnclosedFlow:
             yield Piece(start, end - start, [], [], [], constants)
             return
         self._constants, self._bound = constants, self._jacobian.bind(constants)
+        if self._firsts:
+            # The argument that is behind may be singular here, as in 1 / max(x, 1) at x = 0.
+            leads = self._true_leads.bind(BALLS, constants)([*self.state, ball(start)])
+            self._firsts = [
+                x > 0 or (first and not x < 0) for x, first in zip(leads, self._firsts, strict=True)
+            ]
         self._bind()
         while start < end:
             self._count += 1
