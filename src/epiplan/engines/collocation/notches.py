@@ -31,7 +31,8 @@ _MOST_MODES, _MOST_NOTCHES, _MOST_POINTS = 64, 32, 9
 _GROWTH = 3
 _BEAM_WIDTHS = (1, 4)
 _BEAM_SHARE = 0.3
-_WORTHWHILE = 0.02  # A pass that closes less of the gap is the last.
+_WORTHWHILE = 0.02  # A wide or long pass that closes less of the gap is the last.
+_LONG_PASS = 1.0  # Seconds.
 
 
 def _notched(
@@ -177,16 +178,19 @@ def bound_by_intervals(run: Run) -> str:
         if run.plan is not None:
             modes = boxes.automaton.modes
             boxes.cells.fit([_nearest(step, scales, modes) for step in run.plan.steps])
-        width, widest = boxes.widths
+        usual, widest = boxes.widths
+        width = max(usual // _GROWTH**3, 1)  # Wide boxes can be far slower to move than points.
         while True:
             began, before = run.seconds, run.floor
             found = boxes.one_pass(boxes.boxes, Aim(boxes.automaton.layers, run.cutoff), width)
             run.raise_floor(found.floor if found.floor > NO_BOUND else -math.inf)
-            slow = not run.floor - before > _WORTHWHILE * (run.loss - run.floor) and width > boxes.widths[0]
+            seconds = run.seconds - began
+            telling = width > usual or seconds > _LONG_PASS
+            slow = telling and not run.floor - before > _WORTHWHILE * (run.loss - run.floor)
             width *= _GROWTH
             if run.settled or not found.cell_size or slow or width > widest:
                 break
-            if 1.5 * _GROWTH * (run.seconds - began) > run.remaining:
+            if 1.5 * _GROWTH * seconds > run.remaining:
                 break
     return "with controls, a plan is a local optimum and the bound is a loose one"
 
