@@ -152,9 +152,16 @@ def _tabled(table: "Table", scenario: Scenario) -> list[Period]:
 
 
 def _control_columns(table: "Table", scenario: Scenario) -> dict[str, list[float]]:
-    """An empty cell leaves its control at rest."""
-    columns = {each.name: table.find(each.name) for each in scenario.options.controls}
-    return {name: table.numbers(column).tolist() for name, column in columns.items() if column}
+    """An empty cell leaves its control at rest. One that says its value is unknown does not."""
+    found = {}
+    for each in scenario.options.controls:
+        if column := table.find(each.name):
+            found[each.name] = values = table.numbers(column).tolist()
+            for row, text in enumerate(table.texts(column)):
+                if text and math.isnan(values[row]):
+                    remedy = "Write one, or empty the cell to leave the control at rest."
+                    raise InputError(f"{shown(text)} is not a number. {remedy}", table.place(row, column))
+    return found
 
 
 def _times(table: "Table", names: Sequence[str], scenario: Scenario) -> list[float] | None:

@@ -93,6 +93,16 @@ def test_plans_are_read_back_from_what_is_saved(tmp_path):
     assert "u = 0.375" in str(result)
 
 
+@pytest.mark.parametrize("cell", ["#DIV/0!", "#N/A", "NA", "nan"])
+def test_only_an_empty_cell_leaves_a_control_at_rest(tmp_path, cell):
+    table = tmp_path / "plan.csv"
+    table.write_text("start_day,u\n0,0.5\n56,\n")
+    assert epiplan.check(controlled(), table).cost == 56 * 0.25
+    table.write_text(f"start_day,u\n0,0.5\n56,{cell}\n")
+    with pytest.raises(epiplan.InputError, match=r'line 3, column "u": .* is not a number'):
+        epiplan.check(controlled(), table)
+
+
 def test_each_group_gets_its_own_doses_and_the_limit_sees_their_sum():
     given = {"doses_per_day[young]": 500, "doses_per_day[old]": 2100}
     result = epiplan.check(template("doses"), [{"start_day": 0, "end_day": 168, "controls": given}])
