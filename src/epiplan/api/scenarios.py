@@ -17,6 +17,7 @@ from epiplan.scenario import scenario as scenarios
 from epiplan.scenario.file.calendar import Period
 from epiplan.scenario.file.schema import moment
 from epiplan.scenario.history import problem_to_check, problem_to_plan
+from epiplan.scenario.periods import carried_on
 from epiplan.scenario.plan_files import listed_periods, read_json, read_periods
 from epiplan.scenario.scenario import Scenario
 from epiplan.system.errors import InputError, located
@@ -88,7 +89,8 @@ def plan(
             )
 
     cores = usable_cores() if threads is None else threads
-    settings = Settings(time_limit, gap, engine, cores, memory_mb, progress=relay)
+    earlier = carried_on(loaded, problem, kept) if kept else None
+    settings = Settings(time_limit, gap, engine, cores, memory_mb, progress=relay, earlier=earlier)
     with located(file=loaded.file):
         return Result(planned(loaded, problem, settings), files_among(keep))
 

@@ -28,7 +28,9 @@ _NEARLY_VALID = 1e-5
 
 
 def offer_constant_plans(run: Run) -> None:
-    """Offer the best that is valid, unless the run has a better plan."""
+    """Offer the earlier plan, and then the best constant one that is valid, unless the run has a better."""
+    if run.settings.earlier is not None:
+        run.offer(run.settings.earlier)
     for loss, plan in islice(ranked_constant_plans(run), _MOST_VERIFIED):
         if not run.improves(plan, loss + _NEARLY_VALID * abs(loss)) or run.offer(plan).verdict != "violated":
             return

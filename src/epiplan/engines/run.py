@@ -47,6 +47,8 @@ class Settings:
     """With `paper`, `scip` solves the paper's own program, for comparison."""
     solver_output: bool = False
     """Whether SCIP's log goes to standard error."""
+    earlier: Plan | None = None
+    """A plan to try beside the constant ones, such as the one that is being revised."""
 
     def __post_init__(self) -> None:
         for name in ("time_limit", "gap", "threads", "memory_mb"):
@@ -200,7 +202,7 @@ class SideRun(Run):
         seconds: float = math.inf,
         progress: Callable[[Progress], None] | None = None,
     ) -> None:
-        super().__init__(problem, replace(main.settings, progress=progress))
+        super().__init__(problem, replace(main.settings, progress=progress, earlier=None))
         self._main, self._allowed = main, seconds
 
     @property

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
 from itertools import pairwise
@@ -108,6 +109,15 @@ def plan_of(scenario: Scenario, problem: Problem, periods: Sequence[Period]) -> 
     past = problem.kept_until
     pieces = _cut(runs, [Fraction(0), past] if past else [], end)
     return Plan((*problem.kept, *_divided(pieces[len(problem.kept) :], problem.timing)))
+
+
+def carried_on(scenario: Scenario, problem: Problem, periods: Sequence[Period]) -> Plan | None:
+    """The problem's history and then the rest of `periods`, if they have steps for all of it."""
+    with suppress(InputError):
+        plan, count = plan_of(scenario, problem, periods), len(problem.kept)
+        if len(plan.steps) > count and plan.times[count] == problem.kept_until:
+            return Plan((*problem.kept, *plan.steps[count:]))
+    return None
 
 
 def keeping(scenario: Scenario, periods: Sequence[Period], until: Fraction) -> Problem:

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
 from scipy.optimize import minimize
-from support.scenarios import flows, sir
+from support.scenarios import flows, sir, template
 
 import epiplan
 from epiplan.engines.collocation import notches
@@ -110,6 +110,20 @@ def test_replanning_keeps_the_values_taken():
     result, rest = planned(draining(), keep=kept, until=4), (2 - 4 * 0.123) / 4
     assert daily(result) == pytest.approx([0.123] * 4 + [rest] * 4, abs=1e-3)
     assert result.bound <= 4 * (0.123**2 + rest**2) <= result.cost
+
+
+def test_replanning_from_a_plan_that_runs_along_its_limit(monkeypatch):
+    """With nothing new known, the rest of the first plan is the answer. The descent must find it too."""
+    scenario = template("intensity", {"schedule.days": 98})
+    first = planned(scenario)
+    monkeypatch.setattr("epiplan.api.scenarios.carried_on", lambda *_: None)
+    assert planned(scenario, keep=first, until=56).cost == pytest.approx(first.cost, rel=1e-4)
+
+
+def test_replanning_is_never_worse_than_carrying_on(monkeypatch):
+    monkeypatch.setattr("epiplan.engines.collocation.engine.descend", lambda *_: None)
+    kept = [{"start_day": i, "end_day": i + 1, "controls": {"u": (40 + 3 * i) / 200}} for i in range(8)]
+    assert daily(planned(draining(), keep=kept, until=4)) == [each["controls"]["u"] for each in kept]
 
 
 def test_a_control_beside_a_measure_with_rules():

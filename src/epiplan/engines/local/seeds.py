@@ -34,7 +34,8 @@ def grid_seed(run: Run, layout: Layout) -> Plan | None:
     run.check()
     seconds = min(_SECONDS, max(run.remaining / 3, 1e-3))
     outcome = choice.solve(
-        gridded, replace(run.settings, engine=engine, time_limit=seconds, gap=0.2, progress=None)
+        gridded,
+        replace(run.settings, engine=engine, time_limit=seconds, gap=0.2, progress=None, earlier=None),
     )
     if outcome.stopped == choice.INTERRUPTED:
         raise KeyboardInterrupt

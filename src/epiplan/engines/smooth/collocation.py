@@ -188,6 +188,10 @@ class Collocation:
             self._add([each.excess], here, own[:, None], 1 / size)
             where = None if intervals is None else intervals[points]
             room = bound / size * (each.relation != "==")
+            if where is not None and each.excess.names.isdisjoint(self.mesh.sources):
+                # Until a free step takes effect nothing can be changed, and for a while after it only little.
+                sway = self.mesh.sway(here[TIME].value)
+                self.program.most[own[sway == 0]], room = np.inf, room * sway
             self.limits.append(
                 Limit(each.excess, size, own, room, where, at_end and _WORST not in each.excess.names)
             )

@@ -12,7 +12,7 @@ from epiplan.engines.discrete.legs import LegSchedule
 from epiplan.engines.smooth.nlp import Indices
 from epiplan.formulas.calculus import gradients
 from epiplan.formulas.program import Array, evaluate, rows
-from epiplan.hybrid.problem import TIME, Problem
+from epiplan.hybrid.problem import TIME, Grid, Problem
 from epiplan.hybrid.pulses import sharp_moments
 from epiplan.hybrid.replay import Replay
 
@@ -66,6 +66,15 @@ class Mesh:
         first = int(pieces[[not leg.watched for _, leg in legs]].sum())
         closing = int(pieces[[leg.end <= schedule.times[-1] for _, leg in legs]].sum()) - 1
         return Mesh(problem, np.cumsum(lengths) - lengths, lengths, sources, signals, first, closing)
+
+    def sway(self, times: Array) -> Array:
+        """From 0 until a free step first takes effect, to 1 a step later."""
+        assert isinstance(self.problem.timing, Grid)
+        kept, grid = len(self.problem.kept), self.problem.timing.times
+        used = frozenset().union(*(each.names for each in self.problem.odes.values()))
+        free = [self.starts[steps >= kept] for name, (_, steps) in self.sources.items() if name in used]
+        first = min((each.min(initial=math.inf) for each in free), default=math.inf)
+        return np.asarray(np.clip((times - first) / float(grid[kept + 1] - grid[kept]), 0, 1) ** 3)
 
     def inputs(self, decisions: Decisions) -> dict[str, Array]:
         """By interval."""
