@@ -37,7 +37,8 @@ def test_the_equations_of_that_time_still_give_that_plans_figures():
 
 def test_a_fit_from_before_vaccination_gave_one_course():
     scenario = epiplan.load(ONE / "doses.toml", fit=ONE / "doses-fit.json")
-    (warning,) = scenario.warnings
+    repeated, warning = scenario.warnings
+    assert repeated.startswith("The data cannot identify R0")
     assert "one course" in warning
     assert epiplan.check(scenario, [{"start_day": 0, "end_day": 28}]).trajectory()["S_dosed"][0] == 0
 

@@ -8,13 +8,18 @@ from pathlib import Path
 from typing import Any
 
 from epiplan.api.scenarios import Schedule, Source, files_among, load, periods_from
-from epiplan.fitting.calibration import Calibration, Estimate, calibrate
+from epiplan.fitting.calibration import FORECAST_DAYS, Calibration, calibrate
+from epiplan.fitting.findings import Estimate
 from epiplan.report.document import dumps
-from epiplan.report.fits import fit_document, fit_text
+from epiplan.report.fit_text import fit_text
+from epiplan.report.fits import fit_document
+from epiplan.report.forecast_table import forecast_table
+from epiplan.report.sheets import as_csv
 from epiplan.scenario.file.schema import day_of_calendar
 from epiplan.scenario.periods import decisions
 from epiplan.system.errors import InputError, located
 from epiplan.system.files import picture_format, write_beside
+from epiplan.system.text import MAX_TEXT_BYTES
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -26,8 +31,8 @@ class Fit:
 
     @property
     def estimates(self) -> Mapping[str, Estimate]:
-        """By name: the best `value`, and the 90% interval from `low` to `high`."""
-        return dict(self._fit.estimates)
+        """By name: the best `value`, and the 90% interval from `low` to `high`. For drift, the latest."""
+        return dict(self._fit.findings.estimates)
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -37,7 +42,17 @@ class Fit:
         return fit_document(self._fit)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        write_beside(Path(path), dumps(self.to_dict()) + "\n", self._inputs)
+        text = dumps(self.to_dict()) + "\n"
+        if self._fit.findings.drift and len(text) > MAX_TEXT_BYTES:
+            message = (
+                f"would be over {MAX_TEXT_BYTES // 2**20} MB, the most that a plan reads. Lower fit.draws."
+            )
+            raise InputError(message, file=str(path))
+        write_beside(Path(path), text, self._inputs)
+
+    def save_forecast(self, path: str | os.PathLike[str]) -> None:
+        """Quantiles of the coming rows, as a CSV table in the hubverse's layout."""
+        write_beside(Path(path), as_csv(forecast_table(self._fit)), self._inputs)
 
     def save_plot(self, path: str | os.PathLike[str]) -> None:
         from epiplan.report.fit_charts import fit_plot
@@ -48,7 +63,7 @@ class Fit:
         return fit_text(self._fit)
 
     def __repr__(self) -> str:
-        return f"<Fit of {', '.join(self._fit.estimates)}>"
+        return f"<Fit of {', '.join(self.estimates)}>"
 
 
 def fit(
@@ -57,11 +72,14 @@ def fit(
     keep: Schedule | None = None,
     last_date: date | str | None = None,
     backtest_days: int = 0,
+    cutoffs: int = 0,
+    forecast_days: int = FORECAST_DAYS,
 ) -> Fit:
     """Estimate what the scenario's [fit] asks for.
 
     `keep` says what was in force, before the plan's start too. Rows after `last_date` are not fitted, and
-    those of the `backtest_days` after it are compared with the forecast.
+    those of the `backtest_days` after it are compared with the forecast. With `cutoffs`, no rows are held
+    out: that many earlier fits, `backtest_days` apart (14 by default), are tested instead.
     """
     loaded = load(scenario)
     try:
@@ -73,5 +91,5 @@ def fit(
         if taken:  # Faults in the history belong to its own file.
             decisions(loaded, taken, taken[0].start_day)
     with located(file=loaded.file):
-        found = calibrate(loaded, taken, last, backtest_days)
+        found = calibrate(loaded, taken, last, backtest_days, cutoffs, forecast_days)
     return Fit(found, (*loaded.files, *files_among(keep)))

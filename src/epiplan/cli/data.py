@@ -81,9 +81,10 @@ def _show_series(series: "Series", as_json: bool, every_row: bool) -> None:
     ]
     if as_json:
         listed = [{"date": day, "value": value} for day, value in rows]
-        _print_json(series, period_days=series.period_days, rows=listed)
+        _print_json(series, period_days=series.period_days, monthly=series.monthly, rows=listed)
     else:
         spacing = {1: "daily", 7: "weekly"}.get(series.period_days, f"every {series.period_days} days")
+        spacing = "monthly" if series.monthly else spacing
         lines = [f"{day}  {'missing' if value is None else value:>12}" for day, value in rows]
         if not every_row and len(lines) > 4 * _END_ROWS:
             lines[_END_ROWS:-_END_ROWS] = [f"... {len(lines) - 2 * _END_ROWS:,} more; --all prints them"]

@@ -20,6 +20,13 @@ def fit(
     backtest: Annotated[
         int, typer.Option(help="Test the forecast on this many later days.", metavar="DAYS")
     ] = 0,
+    cutoffs: Annotated[
+        int, typer.Option(help="Fit every row, and backtest from this many earlier dates.", metavar="N")
+    ] = 0,
+    forecast: Annotated[
+        Path | None, typer.Option(help="Save the forecast's quantiles, as hubs take them.", metavar="T.csv")
+    ] = None,
+    forecast_days: Annotated[int, typer.Option(help="How far the forecast runs.", metavar="DAYS")] = 28,
 ) -> None:
     """Estimate parameters and initial values from observed counts."""
     import epiplan
@@ -27,13 +34,22 @@ def fit(
     from epiplan.system.files import check_outputs, picture_format
 
     loaded = epiplan.load(scenario)
-    check_outputs(filter(None, (out, plot)), [*loaded.files, *filter(None, [keep])])
+    check_outputs(filter(None, (out, plot, forecast)), [*loaded.files, *filter(None, [keep])])
     if plot:
         picture_format(plot)
-    found = epiplan.fit(loaded, keep=keep, last_date=last_date, backtest_days=backtest)
+    found = epiplan.fit(
+        loaded,
+        keep=keep,
+        last_date=last_date,
+        backtest_days=backtest,
+        cutoffs=cutoffs,
+        forecast_days=forecast_days,
+    )
     warn(found.warnings if as_json else ())
     print(dumps(found.to_dict()) if as_json else found, flush=True)
     if out:
         found.save(out)
     if plot:
         found.save_plot(plot)
+    if forecast:
+        found.save_forecast(forecast)

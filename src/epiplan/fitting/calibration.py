@@ -1,4 +1,4 @@
-"""A whole fit: read the series, find the best point, sample, and carry each draw to the plan's first day."""
+"""A whole fit: read the series, estimate, forecast, test the forecasts, and say what is doubtful."""
 
 import math
 from collections.abc import Sequence
@@ -8,148 +8,176 @@ from datetime import date
 import numpy as np
 
 from epiplan.answers.curves import BAND
-from epiplan.fitting.diagnosis import end_of_fit_warnings, estimate_warnings
-from epiplan.fitting.estimation import best_fit
-from epiplan.fitting.forecast import SeriesFit, predicted
-from epiplan.fitting.likelihood import Posterior
-from epiplan.fitting.observations import Observed, observed
-from epiplan.fitting.sampling import sampled
-from epiplan.fitting.simulation import PastSimulator
-from epiplan.fitting.unknowns import Unknowns
+from epiplan.fitting.diagnosis import PAST_HISTORY, backtest_warnings, misfit_warnings
+from epiplan.fitting.findings import Inference
+from epiplan.fitting.forecasts.bands import SeriesFit, compared
+from epiplan.fitting.forecasts.scores import Backtest, scored
+from epiplan.fitting.forecasts.transmission import Reproduction, reproduction
+from epiplan.fitting.observations import Evidence, Observed, observed
 from epiplan.formulas.program import Array
+from epiplan.scenario.drift import Walk
 from epiplan.scenario.file.calendar import Period
-from epiplan.scenario.file.schema import MAX_DAYS, FitSpec
+from epiplan.scenario.file.schema import MAX_DAYS
 from epiplan.scenario.history import past_decisions
 from epiplan.scenario.periods import periods_of
 from epiplan.scenario.scenario import Scenario
 from epiplan.system.errors import InputError
 
-_FRESH = 200
-_BAND_DRAWS = 1000
-
-
-@dataclass(frozen=True)
-class Estimate:
-    """The best value, and the interval that holds 90% of the posterior."""
-
-    value: float
-    low: float
-    high: float
+FORECAST_DAYS = 28
+MAX_AHEAD = 3650
+MAX_CUTOFFS = 100
+_ROLLING_DAYS = 14
 
 
 @dataclass(frozen=True)
 class Calibration:
-    """`best`, `draws` and `fresh` each have the estimated parameters and every compartment on day 0."""
-
-    scenario: Scenario
-    first_day: int
-    last_day: int
+    evidence: Evidence
     history: list[Period]
-    estimates: dict[str, Estimate]
-    best: dict[str, float]
-    draws: list[dict[str, float]]
-    fresh: list[dict[str, float]]
+    """What was in force, up to the end of the forecast."""
+    findings: Inference
     comparisons: list[SeriesFit]
+    """The rows as they were read, with those held out."""
+    forecasts: list[SeriesFit]
+    """The rows that would come next. They have no values."""
+    reproduction: Reproduction | None
+    backtests: list[Backtest]
+    backtest_days: int
     warnings: list[str]
+
+    @property
+    def scenario(self) -> Scenario:
+        return self.evidence.scenario
+
+    @property
+    def last_day(self) -> int:
+        return self.evidence.last
+
+    @property
+    def forecast_end(self) -> int:
+        """The day after the last that is forecast."""
+        return max(int(each.series.last_days[-1]) for each in self.forecasts) + 1
+
+    def course_of(self, walk: Walk) -> tuple[list[int], Array]:
+        """The days on which a drifting parameter changes, and its 5%, 50% and 95% points from each on."""
+        snapshots = self.findings.snapshots
+        return snapshots.days.tolist(), np.quantile(snapshots.values[walk.inputs[0]], BAND, axis=1)
 
 
 def calibrate(
-    scenario: Scenario, history: Sequence[Period], last_date: date | None, backtest_days: int
+    scenario: Scenario,
+    history: Sequence[Period],
+    last_date: date | None,
+    backtest_days: int,
+    cutoffs: int = 0,
+    forecast_days: int = FORECAST_DAYS,
 ) -> Calibration:
-    """Fit the rows up to `last_date`. The `backtest_days` after it are forecast, and not looked at."""
-    spec = scenario.spec.fit
+    """Fit the rows up to `last_date`. The `backtest_days` after it are forecast, and not looked at.
+
+    With `cutoffs`, nothing is held out. That many earlier fits, `backtest_days` apart, are tested instead.
+    """
+    scenario, spec = scenario.without_fit(), scenario.spec.fit
     if spec is None:
         raise InputError("is missing. Add [fit]; `epiplan init school` writes an example.", "fit")
+    for place, count, least, most in (
+        ("backtest", backtest_days, 0, MAX_AHEAD),
+        ("cutoffs", cutoffs, 0, MAX_CUTOFFS),
+        ("forecast days", forecast_days, 1, MAX_AHEAD),
+    ):
+        if not isinstance(count, int | np.integer) or not least <= count <= most:
+            raise InputError(f"{count} is out of range. Give a whole number from {least} to {most:,}.", place)
+    held, tested = (0, backtest_days or _ROLLING_DAYS) if cutoffs else (backtest_days, backtest_days)
     whole = [observed(scenario, each, f"fit.observations[{i}]") for i, each in enumerate(spec.observations)]
-    first, last = _window(scenario, spec, whole, last_date or spec.last_date, backtest_days)
-    series = [each.between(first, last) for each in whole]
+    first, last = _window(scenario, spec.start, whole, last_date or spec.last_date, held)
     since = min(math.floor(history[0].start_day), 0) if history else 0
-    decisions = past_decisions(scenario, history, since)
-    unknowns = Unknowns(spec.estimate, [each.dispersion for each in spec.observations], scenario.inputs)
-    simulator, generator = (
-        PastSimulator(scenario, series, decisions, since, first),
-        np.random.default_rng(spec.seed),
-    )
-    posterior = Posterior(simulator, series, unknowns)
-    best = best_fit(posterior, generator)
-    sample = sampled(posterior, best, generator)
-    low, _, high = np.quantile(unknowns.natural(sample.points), BAND, axis=0)
-    values = zip(
-        unknowns.names, unknowns.natural(best.point).tolist(), low.tolist(), high.tolist(), strict=True
-    )
-    central, *starts = _starts(
-        scenario, posterior, np.vstack([best.point, sample.points[: spec.draws + _FRESH]])
-    )
-    shown = [each.between(first, last + backtest_days) for each in whole]
-    comparisons = _compared(posterior, shown, np.vstack([best.point, sample.points[:_BAND_DRAWS]]), generator)
-    warnings = [
-        *scenario.warnings,
-        *estimate_warnings(unknowns, best, sample),
-        *end_of_fit_warnings(comparisons),
-    ]
-    known = since + decisions.end
+    everything = Evidence(scenario, spec, whole, past_decisions(scenario, history, since), since, first, last)
+    evidence, earlier = everything.up_to(last), _earlier(everything, cutoffs, tested)
+    coming = [each.following(last, forecast_days) for each in evidence.series]
+    end = max(int(each.last_days[-1]) for each in coming)
+    findings, comparisons, generator = _fitted(everything, evidence, held, end)
+    backtests = [_backtest(each, _fitted(everything, each, tested, each.last)[1]) for each in earlier]
+    backtests += [_backtest(evidence, comparisons)] if held else []
+    if backtests and not any(score for each in backtests for score in each.scores):
+        raise InputError(
+            "no complete row ends in those days, so there is nothing to test. Lengthen it.", "backtest"
+        )
+    warnings = [*scenario.warnings, *findings.warnings]
+    for rows, expected in zip(findings.used, findings.expected(findings.used), strict=True):
+        fitted = compared(rows, len(rows.values), expected, generator)
+        warnings += misfit_warnings(fitted, scenario.calendar, bool(spec.drift))
+    warnings += backtest_warnings(whole, backtests, bool(spec.drift))
+    known = since + evidence.decisions.end
     if last > known and len(scenario.options.actions) > 1:
         warnings.append(
-            f"The data run past {scenario.calendar.spoken(known)}, and the fit takes the baseline "
+            f"{PAST_HISTORY} {scenario.calendar.spoken(known)}, and the fit takes the baseline "
             "to have been in force from then. Say what was in force with --keep, or move start on."
         )
-    estimates = {name: Estimate(*numbers) for name, *numbers in values}
-    taken = [each for each in periods_of(scenario, decisions, since) if each.start_day <= last]
-    draws, fresh = starts[: spec.draws], starts[spec.draws :]
-    return Calibration(scenario, first, last, taken, estimates, central, draws, fresh, comparisons, warnings)
+    return Calibration(
+        evidence,
+        [each for each in periods_of(scenario, evidence.decisions, since) if each.start_day <= end],
+        findings,
+        comparisons,
+        [compared(rows, 0, x, generator) for rows, x in zip(coming, findings.expected(coming), strict=True)],
+        reproduction(evidence, findings.snapshots),
+        backtests,
+        tested,
+        warnings,
+    )
+
+
+def _fitted(
+    everything: Evidence, evidence: Evidence, held: int, end: int
+) -> tuple[Inference, list[SeriesFit], np.random.Generator]:
+    """The fit, able to forecast through the day `end`, beside its rows and `held` more days."""
+    # Each method loads libraries that the other does not need.
+    if evidence.spec.drift:
+        from epiplan.fitting.drifting.inference import fit_with_drift as method
+    else:
+        from epiplan.fitting.constant.inference import fit_constants as method
+
+    first, last, generator = evidence.first, evidence.last, np.random.default_rng(evidence.spec.seed)
+    findings, comparisons = method(evidence, max(end, last + held) + 1, generator), []
+    shown = [
+        each.between(first, max(last, min(last + held, each.complete_until()))) for each in everything.series
+    ]
+    for rows, expected in zip(shown, findings.expected(shown), strict=True):
+        comparisons.append(compared(rows, len(rows.between(first, last).values), expected, generator))
+    return findings, comparisons, generator
+
+
+def _backtest(evidence: Evidence, comparisons: Sequence[SeriesFit]) -> Backtest:
+    return Backtest(evidence.last, [scored(each) for each in comparisons])
+
+
+def _earlier(everything: Evidence, cutoffs: int, days: int) -> list[Evidence]:
+    """What was known at each cut-off, oldest first."""
+    found: list[Evidence] = []
+    for count in range(1, cutoffs + 1):
+        try:
+            found.insert(0, everything.up_to(everything.last - count * days))
+        except InputError:
+            raise InputError(
+                f"the data have room for {len(found)} of them, {days} days apart. Give fewer, shorten the "
+                "backtest, or move fit.start earlier.",
+                "cutoffs",
+            ) from None
+    return found
 
 
 def _window(
-    scenario: Scenario, spec: FitSpec, series: Sequence[Observed], last_date: date | None, backtest_days: int
+    scenario: Scenario, start: date, series: Sequence[Observed], last_date: date | None, backtest_days: int
 ) -> tuple[int, int]:
     calendar = scenario.calendar
     first, latest = (
-        int(calendar.day(spec.start)),
+        int(calendar.day(start)),
         max(int(each.last_days.max(initial=-MAX_DAYS)) for each in series),
     )
     last = min(int(calendar.day(last_date)), latest) if last_date else latest - backtest_days
     if first > 0:
         raise InputError(f"is after the plan's start, {calendar.start}. Move one of them.", "fit.start")
-    if max(last, 0) - first > MAX_DAYS or not 0 <= backtest_days <= 3650:
-        raise InputError(
-            f"the fit may span {MAX_DAYS:,} days, and a backtest 3,650. Shorten it.", "fit.start"
-        )
-    for i, each in enumerate(series):
-        if len(each.between(first, last).values) < 2:
-            span = f"{spec.start} to {calendar.iso(max(last, first))}"
-            raise InputError(
-                f"has fewer than two usable rows from {span}. Check the dates.", f"fit.observations[{i}]"
-            )
+    if max(last, 0) - first > MAX_DAYS:
+        raise InputError(f"the fit may span {MAX_DAYS:,} days. Shorten it.", "fit.start")
     if backtest_days and last >= latest:
         raise InputError(
             "no rows follow the fit, so there is nothing to test. Give an earlier last date.", "backtest"
         )
     return first, last
-
-
-def _starts(scenario: Scenario, posterior: Posterior, points: Array) -> list[dict[str, float]]:
-    model, unknowns = scenario.model, posterior.unknowns
-    history = posterior.simulator.run(unknowns.given(points), 1)
-    columns = dict(zip(unknowns.names, unknowns.natural(points).T, strict=True))
-    columns = {name: values for name, values in columns.items() if name not in model.compartments}
-    columns |= {name: np.maximum(path[-history.first], 0) for name, path in history.states.items()}
-    return [{name: float(values[i]) for name, values in columns.items()} for i in range(len(points))]
-
-
-def _compared(
-    posterior: Posterior, shown: Sequence[Observed], points: Array, generator: np.random.Generator
-) -> list[SeriesFit]:
-    """The first of `points` is the best."""
-    unknowns = posterior.unknowns
-    history = posterior.simulator.run(unknowns.given(points), max(int(each.ends.max()) for each in shown))
-    comparisons = []
-    for i, (series, dispersion) in enumerate(zip(shown, unknowns.dispersions(points), strict=True)):
-        band = predicted(history.expected(i, series), dispersion, generator)
-        share = history.reporting[i][series.starts - history.first, 0] * np.maximum(
-            series.ends - series.starts, 1
-        )
-        units = series.values / np.where(share > 0, share, np.nan)
-        comparisons.append(
-            SeriesFit(series, band, len(posterior.series[i].values), float(dispersion[0]), units)
-        )
-    return comparisons

@@ -25,20 +25,24 @@ class Best:
     """What the data alone say about the model's unknowns there: the Gauss-Newton matrix."""
 
 
+def latin_hypercube(count: int, size: int, generator: np.random.Generator) -> Array:
+    strata = generator.permuted(np.tile(np.arange(count), (size, 1)), axis=1).T
+    return np.asarray((strata + generator.random(strata.shape)) / count)
+
+
+def nowhere_to_start() -> InputError:
+    remedy = "Check that the bounds allow initial values within the population, and rates that have a value."
+    return InputError(f"the model cannot be run anywhere within these bounds. {remedy}", "fit.estimate")
+
+
 def best_fit(posterior: Posterior, generator: np.random.Generator) -> Best:
     size, extra = len(posterior.unknowns.names), len(posterior.unknowns.free_series)
     # A Latin hypercube, judged with generous noise so that a rough shape counts for more than a close miss.
-    strata = generator.permuted(np.tile(np.arange(_SCREENED), (size, 1)), axis=1).T
-    points = np.hstack(
-        [(strata + generator.random(strata.shape)) / _SCREENED, np.full((_SCREENED, extra), 0.25)]
-    )
+    points = np.hstack([latin_hypercube(_SCREENED, size, generator), np.full((_SCREENED, extra), 0.25)])
     scores = np.concatenate([posterior.score(batch) for batch in np.array_split(points, 4)])
     starts = [i for i in np.argsort(-scores)[:_STARTS] if np.isfinite(scores[i])]
     if not starts:
-        remedy = (
-            "Check that the bounds allow initial values within the population, and rates that have a value."
-        )
-        raise InputError(f"the model cannot be run anywhere within these bounds. {remedy}", "fit.estimate")
+        raise nowhere_to_start()
     best = max((_descended(posterior, points[i]) for i in starts), key=lambda each: each.score)
     for _ in range(_ROUNDS):
         best, before = _descended(posterior, best.point), best

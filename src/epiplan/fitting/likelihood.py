@@ -22,7 +22,7 @@ def log_likelihood(counts: Array, means: Array, dispersion: Array | float) -> Ar
     return np.asarray(terms.sum(axis=0))
 
 
-def deviations(counts: Array, means: Array, dispersion: float) -> Array:
+def deviations(counts: Array, means: Array, dispersion: Array | float) -> Array:
     """Signed roots of the deviance: half their sum of squares is the lost log-likelihood."""
     y = counts[:, None]
     half = xlogy(y, y / means) - (y + dispersion) * np.log1p((y - means) / (means + dispersion))

@@ -1,20 +1,27 @@
 """Observed series, tied to what they measure in the model.
 
-An occupancy on a date is the state as that day begins. A new count covers its date's whole day or week. A
-cumulative series is fitted through its increases, so it does not matter what it had counted before.
+An occupancy on a date is the state as that day begins. A new count covers its date's whole day, week or
+month. A cumulative series is fitted through its increases, so what it had counted before does not matter.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from datetime import date
 
 import numpy as np
+from numpy.typing import NDArray
 
 from epiplan.engines.discrete.automaton import Indices
 from epiplan.formulas.expression import Expr, substitute, total
 from epiplan.formulas.parser import mentioned
 from epiplan.formulas.program import Array
-from epiplan.scenario.file.schema import Observation
+from epiplan.hybrid.plan import Plan
+from epiplan.scenario.file.schema import MAX_DAYS, FitSpec, Observation
 from epiplan.scenario.scenario import Scenario
 from epiplan.system.errors import InputError, located
+
+_SHORTEST_MONTH = 28
+_PATTERN_ROWS = 14  # Daily rows, from which a pattern by weekday is estimated.
 
 
 @dataclass(frozen=True)
@@ -27,6 +34,9 @@ class Observed:
     starts: Indices
     ends: Indices
     values: Array
+    period_days: int = 1
+    month_zero: date | None = None
+    """The date of day 0, where the rows are calendar months."""
 
     @property
     def counted(self) -> bool:
@@ -37,27 +47,94 @@ class Observed:
         """The last day that each row covers."""
         return self.ends - self.counted
 
+    @property
+    def lengths(self) -> Indices:
+        return np.asarray(np.maximum(self.ends - self.starts, 1))
+
+    @property
+    def has_weekdays(self) -> bool:
+        return self.period_days == 1 and int((self.lengths == 1).sum()) >= _PATTERN_ROWS
+
+    def only(self, rows: NDArray[np.bool_]) -> "Observed":
+        return replace(self, starts=self.starts[rows], ends=self.ends[rows], values=self.values[rows])
+
     def between(self, first: int, last: int) -> "Observed":
         """The rows that lie wholly within these days."""
-        rows = (self.starts >= first) & (self.last_days <= last)
-        return replace(self, starts=self.starts[rows], ends=self.ends[rows], values=self.values[rows])
+        return self.only((self.starts >= first) & (self.last_days <= last))
+
+    def complete_until(self, today: int = MAX_DAYS) -> int:
+        """The last day whose count was final, as the series stood on the day `today`."""
+        return min(int(self.last_days.max(initial=-MAX_DAYS)), today) - (self.spec.incomplete_days or 0)
+
+    def following(self, last: int, days: int) -> "Observed":
+        """The rows that would end in the `days` after the day `last`, and at least one. Values are NaN."""
+        begin = int(self.ends[-1])
+        steps = np.arange((last + days - begin) // min(self.period_days, _SHORTEST_MONTH) + 3)
+        edges = begin + self.period_days * steps
+        if self.month_zero is not None:
+            zero = np.datetime64(self.month_zero)
+            edges = (((zero + begin).astype("datetime64[M]") + steps).astype("datetime64[D]") - zero).astype(
+                np.int64
+            )
+        starts = edges[:-1] if self.counted else edges[1:]
+        found = replace(self, starts=starts, ends=edges[1:], values=np.full(len(starts), np.nan))
+        later = found.last_days > last
+        return found.only(later & (found.last_days <= max(last + days, found.last_days[later][0])))
+
+    def from_daily(self, daily: Array, first: int) -> Array:
+        """The rows' means by run, from values by day since `first`."""
+        if not self.counted or not len(self.starts):
+            return daily[self.starts - first]
+        edges = np.column_stack([self.starts, self.ends]).ravel() - first
+        return np.add.reduceat(np.vstack([daily, daily[:1]]), edges)[::2]
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """What a fit is given: rows from the day `first` through `last`, and what was in force.
+
+    `decisions` begin on the day `since`. Before that and after them, the baseline is in force.
+    """
+
+    scenario: Scenario
+    spec: FitSpec
+    series: Sequence[Observed]
+    decisions: Plan
+    since: int
+    first: int
+    last: int
+
+    def up_to(self, last: int) -> "Evidence":
+        """With only the rows that were complete on the day `last`."""
+        series = [each.between(self.first, each.complete_until(last)) for each in self.series]
+        for i, each in enumerate(series):
+            if len(each.values) < 2:
+                span = f"{self.spec.start} to {self.scenario.calendar.iso(max(last, self.first))}"
+                also = " and incomplete_days" if each.spec.incomplete_days else ""
+                raise InputError(
+                    f"has fewer than two usable rows from {span}. Check the dates{also}.",
+                    f"fit.observations[{i}]",
+                )
+        return replace(self, series=series, last=last)
 
 
 def observed(scenario: Scenario, spec: Observation, place: str) -> Observed:
     with located(place):
         series = scenario.folder.series(spec, cumulative=spec.kind == "cumulative")
-    days = np.array([int(scenario.calendar.day(day)) for day in series.dates], dtype=np.int64)
-    values = np.asarray(series.values, dtype=float)
-    days, values = days[~np.isnan(values)], values[~np.isnan(values)]
-    starts, ends = days, days if spec.kind == "occupancy" else days + series.period_days
+    known = ~np.isnan(series.values)
+    starts, ends = (
+        np.array([int(scenario.calendar.day(day)) for day in dates], dtype=np.int64)[known]
+        for dates in (series.dates, series.dates if spec.kind == "occupancy" else series.ends)
+    )
+    values = np.asarray(series.values, dtype=float)[known]
     if spec.kind == "cumulative":
         starts, ends, values = ends[:-1], ends[1:], np.diff(values)
     parameters = scenario.model.parameters
     with located(f"{place}.reporting"):
         reporting = parameters.bind(parameters.vocabulary.expression(spec.reporting, ""), None)
-    usable = values >= 0
-    return Observed(
-        spec, measured(scenario, spec, place), reporting, starts[usable], ends[usable], values[usable]
+    formula, months = measured(scenario, spec, place), scenario.calendar.start if series.monthly else None
+    return Observed(spec, formula, reporting, starts, ends, values, series.period_days, months).only(
+        values >= 0
     )
 
 

@@ -7,18 +7,31 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import ConfigDict, Field, ValidationError
 
+from epiplan.data.remarks import printable
 from epiplan.fitting.assumptions import fixed_numbers, mean_slopes
+from epiplan.fitting.diagnosis import PAST_HISTORY
 from epiplan.fitting.observations import measured
+from epiplan.scenario.drift import Drift, Walk, correction, step_of
 from epiplan.scenario.file.calendar import Period
-from epiplan.scenario.file.schema import MAX_DAYS, MAX_DRAWS, Amount, Date, Observation, Section
+from epiplan.scenario.file.schema import (
+    MAX_DAYS,
+    MAX_DRAWS,
+    MAX_NUMBER,
+    Amount,
+    Date,
+    Observation,
+    Positive,
+    Section,
+)
 from epiplan.scenario.model.draws import Draws
 from epiplan.scenario.periods import MAX_PERIODS
 from epiplan.scenario.revisions import added_states, warn_if_outdated
 from epiplan.scenario.scenario import Fitted, Scenario
-from epiplan.system.errors import InputError
+from epiplan.system.errors import InputError, located
 
 Json = dict[str, Any]
 _Draw = dict[str, Amount]
+_MAX_CUTS = 100
 _DAMAGED = "is not as epiplan fit writes it. Run that again with --out."
 
 
@@ -51,6 +64,19 @@ class _Premises(Section):
     slopes: dict[str, float]
 
 
+class _Walk(Section):
+    model_config = ConfigDict(extra="ignore")
+    min: Amount
+    max: Positive
+    step: _Estimate
+
+
+class _Drift(Section):
+    parameters: Annotated[dict[str, _Walk], Field(min_length=1)]
+    cuts: Annotated[list[int], Field(min_length=1, max_length=_MAX_CUTS)]
+    inputs: dict[str, list[Annotated[float, Field(ge=-MAX_NUMBER, le=MAX_NUMBER)]]]
+
+
 class _Saved(Section):
     """The part of a saved fit that planning reads."""
 
@@ -64,6 +90,8 @@ class _Saved(Section):
     draws: Annotated[list[_Draw], Field(min_length=1, max_length=MAX_DRAWS)]
     fresh: Annotated[list[_Draw], Field(max_length=MAX_DRAWS)]
     series: list[_Series]
+    warnings: list[str] = Field(default_factory=list)
+    drift: _Drift | None = None
 
 
 def starting_from(scenario: Scenario, content: Any) -> Scenario:
@@ -92,6 +120,7 @@ def starting_from(scenario: Scenario, content: Any) -> Scenario:
             )
     premises = saved.premises
     history = premises.in_force if premises else []
+    drift = _attached(scenario, saved, saved.drift) if saved.drift else None
     fit = Fitted(
         saved.best,
         Draws(tuple(saved.draws), tuple(saved.fresh)),
@@ -100,12 +129,42 @@ def starting_from(scenario: Scenario, content: Any) -> Scenario:
         {name: (each.value, each.low, each.high) for name, each in saved.estimates.items()},
         premises.sizes if premises else (),
         [Period(p.start_day, p.end_day, p.level, tuple(p.measures), controls=p.controls) for p in history],
+        drift,
+        [printable(each) for each in saved.warnings if not each.startswith(PAST_HISTORY)],
     )
     fitted = scenario.with_fit(fit)
     outdated = warn_if_outdated(fitted, content, "fit", "Run epiplan fit again.")
     if not outdated and (moved := _moved(scenario, saved, fit)):
         scenario.folder.warnings.append(f"{moved} changed after the fit was made. Consider fitting again.")
     return fitted
+
+
+def _attached(scenario: Scenario, saved: _Saved, given: _Drift) -> Drift:
+    """The fit's drift, with its further inputs added to each of the draws."""
+    draws, walks = (saved.best, *saved.draws, *saved.fresh), []
+    for name, each in given.parameters.items():
+        with located(f"drift.parameters.{name}"):
+            inputs = tuple(scenario.inputs.targets(name))
+            plain = set(inputs) <= scenario.model.parameters.numbers.keys()
+            if (
+                not plain
+                or each.min >= each.max
+                or not each.step.value >= 0
+                or any(name not in x for x in draws)
+            ):
+                raise InputError(_DAMAGED)
+        walks.append(Walk(name, inputs, each.min, each.max, each.step.value))
+    drift, end = Drift(tuple(walks), tuple(given.cuts)), max(scenario.calendar.day(saved.last_date) + 1, 0)
+    if given.cuts != sorted({0, *given.cuts}) or (given.cuts[0], given.cuts[-1]) != (0, end):
+        raise InputError(_DAMAGED, "drift.cuts")
+    steered = (*drift.names, *scenario.model.states)
+    needed = [correction(name, piece) for name in steered for piece in range(len(given.cuts) - 1)]
+    for name in (*needed, *map(step_of, given.parameters)):
+        if len(values := given.inputs.get(name, [])) != len(draws):
+            raise InputError(_DAMAGED, "drift.inputs")
+        for draw, value in zip(draws, values, strict=True):
+            draw[name] = value
+    return drift
 
 
 def _moved(scenario: Scenario, saved: _Saved, fit: Fitted) -> str:

@@ -1,19 +1,17 @@
 """The model run over the observed past, for many sets of unknowns at once."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from fractions import Fraction
 
 import numpy as np
 
-from epiplan.fitting.observations import Observed
-from epiplan.formulas.expression import ZERO, symbol
+from epiplan.fitting.observations import Evidence, Observed
+from epiplan.formulas.expression import ZERO, Expr, symbol
 from epiplan.formulas.program import Array, evaluate, rows
-from epiplan.hybrid.plan import Plan
 from epiplan.hybrid.replay import Replay
 from epiplan.hybrid.timeline import Timeline
 from epiplan.scenario.model.inputs import initially
-from epiplan.scenario.scenario import Scenario
 
 
 @dataclass(frozen=True)
@@ -32,46 +30,52 @@ class History:
 
 
 class PastSimulator:
-    """`decisions` are what was in force from the day `since`. Before that and after them, the baseline is."""
-
     def __init__(
-        self, scenario: Scenario, series: Sequence[Observed], decisions: Plan, since: int, first: int
+        self, evidence: Evidence, odes: Mapping[str, Expr] | None = None, accuracy: float = 1e-6
     ) -> None:
-        self._inputs, self._first, self._states = scenario.inputs, first, scenario.model.states
+        """`odes` take the place of the model's own."""
+        scenario, series = evidence.scenario, evidence.series
+        self._inputs, self._first, self.states = scenario.inputs, evidence.first, scenario.model.states
         counts = {f"@{i}": each.reporting * each.formula for i, each in enumerate(series) if each.counted}
-        self._formulas = [
+        formulas = [
             symbol(f"@{i}") if each.counted else each.reporting * each.formula
             for i, each in enumerate(series)
         ]
-        self._formulas += [each.reporting for each in series]
-        odes = {name: scenario.problem.odes[name] for name in self._states} | counts
-        self._initial = [symbol(initially(name)) if name in self._states else ZERO for name in odes]
+        self._formulas = [*formulas, *(each.reporting for each in series)]
+        odes = {name: (odes or scenario.problem.odes)[name] for name in self.states} | counts
+        self._initial = [symbol(initially(name)) if name in self.states else ZERO for name in odes]
         problem = replace(scenario.problem, odes=odes, initial=dict(zip(odes, self._initial, strict=True)))
-        self._replay, self._timeline = Replay(problem, accuracy=1e-6), Timeline(problem, decisions, since)
+        self._replay = Replay(problem, accuracy=accuracy)
+        self._timeline = Timeline(problem, evidence.decisions, evidence.since)
 
-    def run(self, given: Mapping[str, Array], last: int) -> History:
-        """A run that starts with more people than there are comes out as NaN."""
+    def start(self, given: Mapping[str, Array]) -> tuple[Array, dict[str, Array]]:
+        """The first state, and all inputs. A run that starts with more people than there are is NaN."""
         count = len(next(iter(given.values())))
         values = self._inputs.completed(given, count)
         state = rows(evaluate(self._initial, values), count)
         state[:, ~(state >= 0).all(axis=0)] = np.nan
-        shape = (last - self._first + 1, count)
+        return state, values
+
+    def between(
+        self, state: Array, values: Mapping[str, Array], first: int, last: int
+    ) -> tuple[Array, Array, Array]:
+        """The states, what each series sees, and its reported share, by day from `first` through `last`."""
+        count = state.shape[1]
+        shape = (last - first + 1, count)
         states, seen = np.empty((len(state), *shape)), np.empty((len(self._formulas), *shape))
-        for stretch in self._timeline.stretches(Fraction(self._first), Fraction(last)):
-            times = np.unique(
-                [
-                    float(stretch.start),
-                    *range(-(-stretch.start // 1), stretch.end // 1 + 1),
-                    float(stretch.end),
-                ]
-            )
+        for stretch in self._timeline.stretches(Fraction(first), Fraction(last)):
+            days = range(-(-stretch.start // 1), stretch.end // 1 + 1)
+            times = np.unique([float(stretch.start), *days, float(stretch.end)])
             inputs, whole = {**values, **stretch.inputs}, times == np.floor(times)
             path = self._replay.advance(state, inputs, times)
-            state, days = path[:, -1], times[whole].astype(int) - self._first
-            states[:, days] = path[:, whole]
+            state, inside = path[:, -1], times[whole].astype(int) - first
+            states[:, inside] = path[:, whole]
             found = evaluate(self._formulas, self._replay.values(path[:, whole], inputs, times[whole]))
-            seen[:, days] = rows(found, len(days), count)
-        counts, reporting = np.split(seen, 2)
+            seen[:, inside] = rows(found, len(inside), count)
+        return states, seen[: len(seen) // 2], seen[len(seen) // 2 :]
+
+    def run(self, given: Mapping[str, Array], last: int) -> History:
+        states, counts, reporting = self.between(*self.start(given), self._first, last)
         return History(
-            self._first, dict(zip(self._states, states, strict=False)), list(counts), list(reporting)
+            self._first, dict(zip(self.states, states, strict=False)), list(counts), list(reporting)
         )

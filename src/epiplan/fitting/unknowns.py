@@ -43,7 +43,11 @@ class Unknowns:
         return np.asarray(np.where(self._logged, self._low * ratio**share, self._high * share))
 
     def given(self, points: Array) -> dict[str, Array]:
-        columns = zip(self._targets, self.natural(points).T, strict=True)
+        return self.spread(self.natural(points))
+
+    def spread(self, natural: Array) -> dict[str, Array]:
+        """The inputs that these values of the unknowns set."""
+        columns = zip(self._targets, natural.T, strict=True)
         return {key: column * share for targets, column in columns for key, share in targets.items()}
 
     def dispersions(self, points: Array) -> list[Array]:

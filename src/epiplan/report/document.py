@@ -93,5 +93,6 @@ def as_document(words: Wording) -> Json:
             "rules_conflict": found.rules_conflict,
             "obstacles": [asdict(each) for each in found.obstacles],
         },
+        "held_constant": words.held[0] if words.held else None,
         "warnings": [*words.answer.scenario.warnings, *words.warnings],
     }

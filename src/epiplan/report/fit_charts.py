@@ -1,35 +1,78 @@
-"""The picture of a fit: each series against the band in which the model expects it."""
+"""The picture of a fit: each series against its band, the reproduction number, and what drifts."""
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from epiplan.fitting.calibration import Calibration
-from epiplan.fitting.forecast import SeriesFit, scored
+from epiplan.fitting.forecasts.bands import SeriesFit
+from epiplan.fitting.forecasts.scores import scored
+from epiplan.fitting.observations import Observed
+from epiplan.formulas.program import Array
 from epiplan.report.charts import BLUE, GREY, INK, VERMILION, TimeAxis, legend, rendered
+
+_SERIES_INCHES, _COURSE_INCHES = 2.6, 1.9
+_HEADROOM = 2.5  # A forecast's band may leave the chart at this many times the highest count or median.
 
 
 def fit_plot(fit: Calibration, kind: str) -> bytes:
+    courses = (
+        [(walk.name, *fit.course_of(walk)) for walk in fit.findings.drift.walks] if fit.findings.drift else []
+    )
+    if fit.reproduction:
+        courses.insert(0, ("Reproduction number", fit.reproduction.days.tolist(), fit.reproduction.band))
+    heights, axis = (
+        [_SERIES_INCHES] * len(fit.comparisons) + [_COURSE_INCHES] * len(courses),
+        TimeAxis(fit.scenario.calendar),
+    )
+    span = (
+        min(int(each.series.starts[0]) for each in fit.comparisons) - 1,
+        max(fit.forecast_end, *(int(each.series.ends[-1]) for each in fit.comparisons)),
+    )
+
     def draw(sheet: Figure) -> None:
-        stack = list(sheet.subplots(len(fit.comparisons), squeeze=False)[:, 0])
-        for axes, comparison in zip(stack, fit.comparisons, strict=True):
-            _draw(axes, comparison, TimeAxis(fit.scenario.calendar))
-        legend(sheet, stack, 3)
+        stack = list(sheet.subplots(len(heights), squeeze=False, height_ratios=heights)[:, 0])
+        for i, each in enumerate(fit.comparisons):
+            _draw_series(stack[i], axis, each, fit.forecasts[i], fit.findings.used[i])
+        for axes, (title, days, band) in zip(stack[len(fit.comparisons) :], courses, strict=True):
+            _draw_band(axes, axis.at(days), band)
+            axes.set_title(title)
+        if fit.reproduction:
+            stack[len(fit.comparisons)].axhline(1, color=INK, linewidth=0.8)
+        for axes in stack:
+            axes.axvline(
+                float(axis.at(fit.last_day + 0.5)), color=GREY, linewidth=0.8, label="end of the fit"
+            )
+            axis.dress(axes, *span)
+        legend(sheet, stack, 4)
         sheet.suptitle(fit.scenario.name, x=0.01, ha="left", wrap=True)
 
-    return rendered(draw, (9, 1.2 + 2.8 * len(fit.comparisons)), kind)
+    return rendered(draw, (9, 1.2 + sum(heights)), kind)
 
 
-def _draw(axes: Axes, comparison: SeriesFit, axis: TimeAxis) -> None:
-    series, cut = comparison.series, comparison.fitted
-    x, (low, middle, high) = axis.at(series.starts), comparison.band
-    axes.fill_between(x, low, high, color=BLUE, alpha=0.2, linewidth=0, label="90% of counts expected")
+def _draw_band(axes: Axes, x: Array, band: Array) -> None:
+    low, middle, high = band
+    axes.fill_between(x, low, high, color=BLUE, alpha=0.2, linewidth=0, label="90% band")
     axes.plot(x, middle, color=BLUE, linewidth=2, label="model")
-    axes.plot(x[:cut], series.values[:cut], "o", color=INK, markersize=3, label="observed")
+
+
+def _draw_series(
+    axes: Axes, axis: TimeAxis, comparison: SeriesFit, forecast: SeriesFit, used: Observed
+) -> None:
+    series, cut = comparison.series, comparison.fitted
+    x, later = axis.at(series.starts), forecast.series.starts > series.starts[-1]
+    band = np.hstack([comparison.band, forecast.band[:, later]])
+    _draw_band(axes, np.append(x, axis.at(forecast.series.starts[later])), band)
+    rows = set(zip(used.starts.tolist(), used.ends.tolist(), strict=True))
+    plain = np.array([row in rows for row in zip(series.starts.tolist(), series.ends.tolist(), strict=True)])
+    axes.plot(x[plain], series.values[plain], "o", color=INK, markersize=3, label="observed")
+    if (odd := np.flatnonzero(~plain[:cut])).size:
+        axes.plot(x[odd], series.values[odd], "x", color=INK, markersize=4, label="pooled or left out")
     if score := scored(comparison):
         axes.plot(x[cut:], series.values[cut:], "D", color=VERMILION, markersize=3, label="what followed")
         for name, pattern in (("no change", ":"), ("exponential", "--")):
             axes.plot(x[cut:], score.forecasts[name], color=GREY, linestyle=pattern, label=name)
-    axis.dress(axes, series.starts[0] - 1, series.starts[-1] + 1)
-    axes.set_ylim(0, 1.08 * max(high.max(), series.values.max(), 1))
+    seen = max(series.values.max(), comparison.band[2, :cut].max(), 1)
+    axes.set_ylim(0, 1.08 * max(seen, min(band[2].max(), _HEADROOM * seen)))
     axes.set_title(series.spec.quantity)
     axes.set_ylabel("new per row" if series.counted else "people")

@@ -253,10 +253,25 @@ class Wording:
     def proof(self) -> list[str]:
         outcome = self.answer.outcome
         if outcome.status == "infeasible":
-            return [f"The {outcome.engine} engine ruled out every schedule that the rules allow."]
+            return [f"The {outcome.engine} engine ruled out every schedule that the rules allow.", *self.held]
         if outcome.verification is None:
-            return [f"The search stopped because {outcome.stopped}.", *self._bound()]
-        return [*self._validity(), *(self._optimality() if self.answer.settings else ())]
+            return [f"The search stopped because {outcome.stopped}.", *self._bound(), *self.held]
+        return [*self._validity(), *(self._optimality() if self.answer.settings else ()), *self.held]
+
+    @property
+    def held(self) -> list[str]:
+        """What becomes of a fit's drifting parameters."""
+        fit = self.answer.scenario.fitted
+        if fit is None or fit.drift is None:
+            return []
+        values = self.answer.problem.parameters
+        names = " and ".join(
+            f"{x.name} (about {figure(float(values[x.inputs[0]]), 3)})" for x in fit.drift.walks
+        )
+        return [
+            f"The fit has {names} drifting, but here each draw holds its last value. Further drift is not "
+            "covered, so fit and plan again as rows come in."
+        ]
 
     def _validity(self) -> Iterator[str]:
         verification, draws = self.answer.outcome.verification, len(self.answer.scenario.variants)

@@ -154,4 +154,32 @@ def test_faults_in_the_data_are_reported_and_kept(write):
 
 def test_monthly_dates_are_not_taken_for_days_in_silence(write):
     series = read_series(write("date,n\n2020-01-01,1\n2020-02-01,2\n2020-03-01,3\n"))
+    assert (series.monthly, str(series.ends[1]), series.warnings) == (True, "2020-03-01", ())
+    series = read_series(write("date,n\n2020-01-02,1\n2020-02-02,2\n2020-03-02,3\n"))
     assert "unevenly" in series.warnings[1]
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        "month,n;2019-11,1;2019-12,2;2020-02,3",
+        "month,n;11/2019,1;12/2019,2;2/2020,3",
+        "Monat,n;201911,1;201912,2;202002,3",
+        "period,n;2019M11,1;2019M12,2;2020M02,3",
+        "when,n;Nov 2019,1;December 2019,2;février 2020,3",
+        "year,month,n;2019,11,1;2019,12,2;2020,2,3",
+        "date,n;2019-11-30,1;2019-12-31,2;2020-02-29,3",
+        "place,Nov 2019,Dec 2019,Feb 2020;here,1,2,3",
+    ],
+)
+def test_months(write, table):
+    series = read_series(write(table.replace(";", "\n")))
+    assert pairs(series) == {"2019-11-01": 1, "2019-12-01": 2, "2020-02-01": 3}
+    assert list(map(str, series.ends)) == ["2019-12-01", "2020-01-01", "2020-03-01"]
+    assert "no row for 1 month (2020-01-01)" in series.warnings[-1]
+
+
+def test_a_january_after_a_december_shows_months_unless_the_header_says_weeks(write):
+    rows = ",n\n2019-11,1\n2019-12,2\n2020-01,3\n"
+    assert read_series(write("date" + rows)).monthly
+    assert read_series(write("week" + rows)).period_days == 7

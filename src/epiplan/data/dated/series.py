@@ -20,9 +20,12 @@ from epiplan.data.dated.timeline import dated_headers, find_date_columns, header
 from epiplan.data.options import DEFAULTS, ReadOptions, setting
 from epiplan.data.remarks import Remarks, counted, quote, some
 from epiplan.data.tables.table import Table, read_table
+from epiplan.data.values.calendars import next_month
 from epiplan.data.values.numbers import read_numbers
 from epiplan.data.vocabulary import END_WORD, words
 from epiplan.system.errors import InputError
+
+_MONTH_DAYS = 30
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +33,7 @@ class Series:
     """Values as published, oldest first, NaN where a cell is missing. Dates without a row are absent.
 
     `period_days` is the spacing of the dates apart from gaps: 7 for weeks, each dated by its first day.
+    Calendar months are `monthly`, and their `period_days` is a nominal 30.
     """
 
     dates: tuple[date, ...]
@@ -37,6 +41,12 @@ class Series:
     period_days: int
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
+    monthly: bool = False
+
+    @property
+    def ends(self) -> tuple[date, ...]:
+        """The day after each row's period."""
+        return tuple(_after(day, self.period_days, self.monthly) for day in self.dates)
 
 
 @dataclass(frozen=True)
@@ -48,6 +58,7 @@ class _Entries:
     rows: list[int]
     used: frozenset[str]
     weekly: bool
+    monthly: bool
     week_ending: bool = False
 
 
@@ -95,7 +106,13 @@ def series_of(
     if not across:
         check_merged_labels(table, where, rows)
     dates, values = _by_date(table, entries, sum_rows)
-    period = 7 if entries.weekly else _spacing(dates)
+    monthly = entries.monthly or _a_month_apart(dates)
+    period = _MONTH_DAYS if monthly else 7 if entries.weekly else _spacing(dates)
+    if monthly and dates[0].day > 1:
+        dates = [day.replace(day=1) for day in dates]
+        remarks.warn("The file dates each month by its last day. Each is dated here by its first.")
+    elif monthly:
+        remarks.note("The rows are calendar months. Each is dated by its first day.")
     if entries.week_ending and period == 7:
         dates = [day - timedelta(6) for day in dates]
         remarks.warn(
@@ -103,8 +120,8 @@ def series_of(
         )
     elif period == 7 and not entries.weekly:
         remarks.note("The dates are a week apart. Each is taken as its week's first day.")
-    _report_faults(dates, values, period, cumulative, remarks)
-    return Series(tuple(dates), values, period, table.notes, table.warnings)
+    _report_faults(dates, values, period, monthly, cumulative, remarks)
+    return Series(tuple(dates), values, period, table.notes, table.warnings, monthly)
 
 
 def _only_column(table: Table, date_column: str | None, where: Mapping[str, object]) -> str:
@@ -123,9 +140,11 @@ def _down(table: Table, column: str, date_column: str | None, rows: list[int]) -
         message = f"{quote(column)} holds the dates. Name a column of values with {setting('column')}."
         raise InputError(message, file=table.source.file)
     table.source.remarks.note(f"Values are from {quote(column)}, dates from {some(list(map(quote, names)))}.")
-    dates, weekly = read_dates(table, names, rows)
-    ending = len(names) == 1 and not weekly and bool(END_WORD.search(words(names[0])))
-    return _Entries(dates, table.numbers(column, rows), rows, frozenset({column}), weekly, ending)
+    dates, reader = read_dates(table, names, rows)
+    ending = len(names) == 1 and not reader.weekly and bool(END_WORD.search(words(names[0])))
+    return _Entries(
+        dates, table.numbers(column, rows), rows, frozenset({column}), reader.weekly, reader.monthly, ending
+    )
 
 
 def _across(table: Table, names: list[str], rows: list[int]) -> _Entries:
@@ -147,7 +166,7 @@ def _across(table: Table, names: list[str], rows: list[int]) -> _Entries:
         lambda: (cell for name in names for cell in table.store.sample(name)),
     )
     every_date = [day for day in dates for _ in rows]
-    return _Entries(every_date, values, rows * len(names), frozenset(names), reader.weekly)
+    return _Entries(every_date, values, rows * len(names), frozenset(names), reader.weekly, reader.monthly)
 
 
 def _by_date(table: Table, entries: _Entries, sum_rows: bool) -> tuple[list[date], NDArray[np.float64]]:
@@ -178,15 +197,38 @@ def _spacing(dates: Sequence[date]) -> int:
     return 7 if steps and common % 7 == 0 else common if common in steps and len(dates) > 2 else 1
 
 
+def _a_month_apart(dates: Sequence[date]) -> bool:
+    """Whether all are first days of months, or all last days, and some of those months are neighbours."""
+    firsts = [day.replace(day=1) for day in dates]
+    aligned = list(dates) == firsts or all((day + timedelta(1)).day == 1 for day in dates)
+    return len(dates) > 2 and aligned and any(next_month(a) == b for a, b in pairwise(firsts))
+
+
+def _after(day: date, period: int, monthly: bool) -> date:
+    return next_month(day) if monthly else day + timedelta(period)
+
+
 def _report_faults(
-    dates: list[date], values: NDArray[np.float64], period: int, cumulative: bool, remarks: Remarks
+    dates: list[date],
+    values: NDArray[np.float64],
+    period: int,
+    monthly: bool,
+    cumulative: bool,
+    remarks: Remarks,
 ) -> None:
-    step = timedelta(period)
-    gaps = [(earlier + step, later - step) for earlier, later in pairwise(dates) if later - earlier > step]
+    due = [(_after(earlier, period, monthly), later) for earlier, later in pairwise(dates)]
+    gaps = [
+        (first, (later - timedelta(1)).replace(day=1) if monthly else later - timedelta(period))
+        for first, later in due
+        if later > first
+    ]
     if gaps:
-        absent = sum((last - first).days // period + 1 for first, last in gaps)
+        absent = sum(
+            12 * (b.year - a.year) + b.month - a.month + 1 if monthly else (b - a).days // period + 1
+            for a, b in gaps
+        )
         spans = [str(first) if first == last else f"{first} to {last}" for first, last in gaps]
-        unit = {1: "day", 7: "week"}.get(period, "period")
+        unit = "month" if monthly else {1: "day", 7: "week"}.get(period, "period")
         remarks.warn(f"Gaps: no row for {counted(absent, unit)} ({some(spans)}). They are unknown, not zero.")
     if period == 1 and len(gaps) == len(dates) - 1 > 1:
         remarks.warn(

@@ -7,7 +7,7 @@ from datetime import date
 from epiplan.data.options import setting
 from epiplan.data.remarks import quote, some
 from epiplan.data.tables.table import Table
-from epiplan.data.values.calendars import counted_day, is_date, week_parts
+from epiplan.data.values.calendars import counted_day, is_date, month_parts, week_parts
 from epiplan.data.values.dates import DateReader
 from epiplan.data.values.numerals import is_number
 from epiplan.data.vocabulary import (
@@ -69,6 +69,8 @@ def _spells_dates(table: Table, name: str) -> bool:
 def _implies_dates(table: Table, name: str) -> bool:
     """Whether a column's bare numbers are likely to be dates: 20200321, 43911 or 2020-13."""
     cells = [cell for cell in table.store.sample(name)[:60] if not is_missing(cell)]
+    if _is_part(name, MONTH_WORD) and sum(bool(month_parts(cell)) for cell in cells) * 2 > len(cells):
+        return True
     if _is_dated(name):
         found = sum(bool(is_date(cell) or week_parts(cell) or counted_day(cell)) for cell in cells)
         return found * 2 >= len(cells) > 0
@@ -102,7 +104,7 @@ def _whole(cell: str) -> str:
 
 
 def _joined(table: Table, wanted: str | None) -> tuple[str, ...]:
-    """The columns that make a date together: year, month and day, or year and week."""
+    """The columns that make a date together: year, month and day; year and week; or year and month."""
     years = _parts(table, YEAR_WORD, 1800, 2199)
     months, days = _parts(table, MONTH_WORD, 1, 12), _parts(table, DAY_WORD, 1, 31)
     weeks = _parts(table, WEEK_WORD, 1, 53)
@@ -111,6 +113,8 @@ def _joined(table: Table, wanted: str | None) -> tuple[str, ...]:
     if wanted is not None:
         # Whatever it is called, a column that the user names may hold week numbers.
         weeks = [wanted] if wanted not in months + days and _within(table, wanted, 1, 53) else []
+    if len(years) == len(months) == 1 and not weeks and not days and wanted in (None, *months):
+        return years[0], months[0]
     if not years or not weeks:
         return ()
     if len(weeks) > 1:
@@ -173,12 +177,12 @@ def _choose(table: Table, found: list[str]) -> str:
     return left[0]
 
 
-def read_dates(table: Table, names: tuple[str, ...], rows: Sequence[int]) -> tuple[list[date], bool]:
-    """The dates of some rows, and whether they are written as weeks."""
+def read_dates(table: Table, names: tuple[str, ...], rows: Sequence[int]) -> tuple[list[date], DateReader]:
+    """The dates of some rows, and their reader, which knows whether they are weeks or months."""
     reader = table.date_reader(names[-1])
     if len(names) > 1:
         parts = list(zip(*map(table.store.cells, names), strict=True))
-        joint = "-" if len(names) == 3 else " week "
+        joint = "-" if len(names) == 3 else "m" if _is_part(names[-1], MONTH_WORD) else " week "
         spelled = {row: joint.join(map(_whole, row)) for row in set(parts)}
         reader.cells, reader.from_parts = [spelled[row] for row in parts], True
-    return reader.read(rows), reader.weekly
+    return reader.read(rows), reader

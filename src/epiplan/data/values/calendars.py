@@ -1,4 +1,4 @@
-"""The ways in which one cell can name a day or a week."""
+"""The ways in which one cell can name a day, a week or a month."""
 
 import re
 from contextlib import suppress
@@ -29,6 +29,13 @@ _WEEKS = (
     re.compile(rf"{_WEEK_MARK}{_WEEK}[-/_, ]{{1,2}}{_YEAR}"),
     re.compile(rf"{_YEAR}(?:[-/_ ]|(?=\d\d)){_WEEK}"),
     re.compile(rf"{_WEEK}[-/]{_YEAR}"),
+)
+_MONTHS = (
+    re.compile(rf"{_YEAR}(?:[-/_. ]|(?=\d\d))(?P<n>\d\d?)"),
+    re.compile(rf"(?P<n>\d\d?)[-/.]{_YEAR}"),
+    re.compile(rf"{_YEAR}[-_ ]?(?P<mark>m)(?P<n>\d\d?)"),
+    re.compile(rf"{_MONTH}{_GAP}?{_YEAR}"),
+    re.compile(rf"{_YEAR}{_GAP}?{_MONTH}"),
 )
 _SERIAL = re.compile(r"([2-6]\d{4})(?:[.,]\d+)?")
 _UNIX = re.compile(r"([12]\d{9})(?:\d{3})?(?:\.\d+)?")
@@ -132,6 +139,21 @@ def week_parts(cell: str) -> tuple[int, int, str] | None:
     return None
 
 
+def month_parts(cell: str) -> tuple[date, bool] | None:
+    """The first day of the month that a cell may name, and whether it can name nothing else."""
+    text = folded(cell)
+    for pattern in _MONTHS:
+        if match := pattern.fullmatch(text):
+            parts = match.groupdict()
+            if 1 <= (number := int(parts["n"]) if "n" in parts else _month(parts["m"])) <= 12:
+                return date(int(parts["y"]), number, 1), "mark" in parts or "m" in parts
+    return None
+
+
+def next_month(day: date) -> date:
+    return date(day.year + day.month // 12, day.month % 12 + 1, 1)
+
+
 def week_start(year: int, week: int, system: str) -> date | None:
     """The Monday of an "iso" week or the Sunday of an "mmwr" week; None if the year has no such week."""
     from epiweeks import Week
@@ -143,5 +165,9 @@ def week_start(year: int, week: int, system: str) -> date | None:
 
 
 def is_date(cell: str) -> bool:
-    """Whether a cell names a day or a week on its own, with no help from its header."""
-    return bool(day_readings(cell)) or bool((week := week_parts(cell)) and week[2])
+    """Whether a cell names a day, a week or a month on its own, with no help from its header."""
+    return bool(
+        day_readings(cell)
+        or ((week := week_parts(cell)) and week[2])
+        or ((month := month_parts(cell)) and month[1])
+    )

@@ -1,4 +1,4 @@
-"""Reading many cells as days or weeks under one convention."""
+"""Reading many cells as days, weeks or months under one convention."""
 
 import re
 from collections.abc import Callable, Iterable, Sequence
@@ -8,8 +8,16 @@ from datetime import date
 from epiplan.data.options import setting
 from epiplan.data.remarks import quote
 from epiplan.data.source import Source
-from epiplan.data.values.calendars import ORDERS, counted_day, day_readings, week_parts, week_start
-from epiplan.data.vocabulary import WEEK_WORD, is_missing, words
+from epiplan.data.values.calendars import (
+    ORDERS,
+    counted_day,
+    day_readings,
+    month_parts,
+    next_month,
+    week_parts,
+    week_start,
+)
+from epiplan.data.vocabulary import MONTH_WORD, WEEK_WORD, is_missing, words
 from epiplan.system.errors import InputError
 
 _ORDER_NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
@@ -36,19 +44,22 @@ class DateReader:
     # Year and week came from separate columns, a layout that both calendars' publishers use.
     from_parts: bool = False
     weekly: bool = field(default=False, init=False)
+    monthly: bool = field(default=False, init=False)
 
     def read(self, rows: Sequence[int] | None = None) -> list[date]:
         """The dates at `rows` (all by default). Every cell helps to settle the convention."""
         distinct = dict.fromkeys(self.cells)
         readings = {cell: found for cell in distinct if (found := day_readings(cell))}
         weeks = {cell: week for cell in distinct if cell not in readings and (week := week_parts(cell))}
-        self.weekly = len(weeks) > len(readings)
-        dates = self._weeks(weeks) if self.weekly else self._days(readings)
+        months = self._months([cell for cell in distinct if cell not in readings], len(weeks))
+        self.monthly = len(months) > len(readings)
+        self.weekly = len(weeks) > len(readings) and not self.monthly
+        dates = months if self.monthly else self._weeks(weeks) if self.weekly else self._days(readings)
         chosen = self.cells if rows is None else [self.cells[row] for row in rows]
         for cell in dict.fromkeys(chosen):
             if cell in dates:
                 continue
-            if not self.weekly and (day := counted_day(cell)):
+            if not self.weekly and not self.monthly and (day := counted_day(cell)):
                 dates[cell] = day
                 self.source.remarks.note(
                     f"In {self._label}, numbers were read as Excel dates (1900 system) or Unix times (UTC)."
@@ -68,11 +79,28 @@ class DateReader:
     def _fault(self, cell: str) -> str:
         if is_missing(cell):
             return "the date is missing. Fill it in, or remove the row."
+        if self.monthly:
+            return f"{quote(cell)} is not a month. Write it like the others, such as 2020-03."
         if self.weekly:
             return f"{quote(cell)} is not a week of that year. Correct it, or check {setting('weeks')}."
         if day_readings(cell):
             return f"{quote(cell)} is not a date in the order given. Check {setting('date_order')}."
         return f"{quote(cell)} is not a date. Write a real day with its year, such as 2020-03-21."
+
+    def _months(self, cells: Sequence[str], weeks: int) -> dict[str, date]:
+        """Nothing, unless the cells, their header, or a January straight after a December show months."""
+        found = {cell: month for cell in cells if (month := month_parts(cell))}
+        firsts, header = {first for first, _ in found.values()}, words(self.name)
+        if not any(certain for _, certain in found.values()):
+            turns = any(first.month == 12 and next_month(first) in firsts for first in firsts)
+            named = MONTH_WORD.search(header) and len(found) * 2 > weeks
+            if (
+                self.source.options.weeks
+                or WEEK_WORD.search(header)
+                or not (named or (turns and len(found) >= weeks))
+            ):
+                return {}
+        return {cell: first for cell, (first, _) in found.items()}
 
     def _days(self, readings: dict[str, dict[str, date]]) -> dict[str, date]:
         open_cells = {cell: found for cell, found in readings.items() if "any" not in found}
@@ -150,7 +178,7 @@ class DateReader:
             if not named and all(week <= 12 and not mark for _, week, mark in weeks.values()):
                 raise self._refuse(
                     next(iter(weeks)),
-                    "could be a month or a week. Months cannot be read: give daily or weekly dates. "
+                    "could be a month or a week. For months, head the column month, or write 2020M03. "
                     f"For weeks, set {setting('weeks', 'iso', 'mmwr')}.",
                 )
             system = self._system(weeks)

@@ -288,6 +288,9 @@ class Observation(Column):
     kind: Literal["occupancy", "new", "cumulative"] = "occupancy"
     reporting: Formula = 1.0
     dispersion: Positive | None = None
+    incomplete_days: Annotated[int, Field(ge=0, le=MAX_DAYS)] | None = None
+    target: Label | None = None
+    location: Label | None = None
 
 
 class FitSpec(Section):
@@ -296,6 +299,7 @@ class FitSpec(Section):
     estimate: Annotated[
         dict[str, Annotated[EstimateSpec, BeforeValidator(_bounds)]], Field(min_length=1, max_length=30)
     ]
+    drift: Texts = []
     observations: Annotated[list[Observation], Field(min_length=1, max_length=50)]
     draws: Annotated[int, Field(ge=1, le=MAX_DRAWS)] = 100
     seed: Count = 0

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from epiplan.formulas.calculus import gradients
-from epiplan.formulas.expression import ZERO, Operand, substitute_all
+from epiplan.formulas.expression import ZERO, Expr, Operand, substitute_all
 from epiplan.formulas.program import Array, evaluate, rows
 from epiplan.hybrid.problem import TIME
 from epiplan.scenario.model.equations import R0_PER_BETA, Model, Transfer, slopes
@@ -26,13 +26,9 @@ class NextGeneration:
         start |= zip(model.population.each(model.compartments[0]), model.population.sizes, strict=True)
         start |= {name: signal.values[0] for name, signal in model.parameters.signals.items()}
         start |= model.parameters.at_rest
-        infected = _infected(model.states, infections, others, start)
+        infected = infected_states(model.states, infections, others, start)
         self._size = len(infected)
-        entries = []
-        for part in (infections, others):
-            change = slopes(model.states, part)
-            found = gradients([change[name] for name in infected], infected)
-            entries += [row.get(name, ZERO) for row in found for name in infected]
+        entries = generation_entries(model.states, infections, others, infected)
         r0 = model.parameters.meaning("R0", None, live=False)
         *self._entries, self._r0 = substitute_all([*entries, r0], start)
 
@@ -56,17 +52,35 @@ class NextGeneration:
             )
 
     def _radius(self, values: Mapping[str, Any], count: int) -> Array:
-        radius = np.full(count, np.nan)
-        if self._size:
-            both = rows(evaluate(self._entries, values), count).T.reshape(count, 2, self._size, self._size)
-            usable = np.asarray(np.isfinite(both).all(axis=(1, 2, 3)))
-            usable[usable] = np.linalg.slogdet(both[usable, 1]).sign != 0
-            generation = np.linalg.solve(-both[usable, 1], both[usable, 0])
-            radius[usable] = abs(np.linalg.eigvals(generation)).max(axis=1)
-        return radius
+        return spectral_radius(rows(evaluate(self._entries, values), count), self._size)
 
 
-def _infected(
+def generation_entries(
+    states: list[str], infections: list[Transfer], others: list[Transfer], infected: list[str]
+) -> list[Expr]:
+    """The Jacobians of the infected states, row by row: under the infections, and under the other flows."""
+    entries = []
+    for part in (infections, others):
+        change = slopes(states, part)
+        found = gradients([change[name] for name in infected], infected)
+        entries += [row.get(name, ZERO) for row in found for name in infected]
+    return entries
+
+
+def spectral_radius(entries: Array, size: int) -> Array:
+    """Of the next-generation matrix, from those entries by run. NaN where it has none."""
+    count = entries.shape[1]
+    radius = np.full(count, np.nan)
+    if size:
+        both = entries.T.reshape(count, 2, size, size)
+        usable = np.asarray(np.isfinite(both).all(axis=(1, 2, 3)))
+        usable[usable] = np.linalg.slogdet(both[usable, 1]).sign != 0
+        generation = np.linalg.solve(-both[usable, 1], both[usable, 0])
+        radius[usable] = abs(np.linalg.eigvals(generation)).max(axis=1)
+    return radius
+
+
+def infected_states(
     states: list[str], infections: list[Transfer], others: list[Transfer], start: Mapping[str, Operand]
 ) -> list[str]:
     """The compartments on a path from being infected to infecting others."""

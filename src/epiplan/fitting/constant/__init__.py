@@ -1,0 +1,1 @@
+"""Fits in which parameters stay as they are: a best point, and Markov chains around it."""

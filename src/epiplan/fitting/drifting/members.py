@@ -1,0 +1,130 @@
+"""Draws of whole epidemics: through the fitted days from the smoother, and onward from the model itself.
+
+Over the fitted days, the logarithms of states and counts are taken as linear in the latents. Running the
+model on each draw instead would let it stray from the data by more than their noise.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from epiplan.engines.discrete.automaton import Indices
+from epiplan.fitting.drifting.knots import knots
+from epiplan.fitting.drifting.latents import Latents
+from epiplan.fitting.drifting.noise import Sizes
+from epiplan.fitting.drifting.smoothing import NUDGE, Smoothed
+from epiplan.formulas.program import Array
+from epiplan.scenario.model.equations import Model
+
+_SIZE_DRAWS = 40
+_VOLATILITY = 0.5
+"""The coming weeks may be calmer or wilder than the fitted ones: the spread of that ratio's logarithm."""
+_NOBODY = 1e-9
+_MOST_LOG = 8.0  # No draw lies further than this from the best, however little the data say.
+
+
+@dataclass(frozen=True)
+class Members:
+    """The last axis of each array is the draw. The first draw is the best."""
+
+    points: Array
+    sizes: Array
+    steps: Array
+    """By walk: the standard deviation of its daily changes from now on."""
+    knots: Indices
+    states: Array
+    paths: list[Array]
+    """By walk: its value from each knot on. On the last knot, that is its latest."""
+    daily: Array
+    reporting: Array
+
+
+def drawn(
+    latents: Latents, sizes: Sizes, found: Smoothed, count: int, generator: np.random.Generator
+) -> Members:
+    linear, at, model = found.linear, found.tangent, latents.evidence.scenario.model
+    chain = linear.sampled(found.scores, _SIZE_DRAWS, generator)
+    turns = np.arange(count) % _SIZE_DRAWS
+    points, logs = np.empty((latents.size, count)), linear.logs(chain).T[:, turns]
+    for turn, scores in enumerate(chain):
+        shocks = generator.standard_normal((latents.size, int((turns == turn).sum())))
+        points[:, turns == turn] = linear.latents(scores, shocks)
+    points[:, :1] = linear.latents(found.scores, np.zeros((latents.size, 1)))
+    logs[:, 0] = linear.logs(found.scores)
+    moves = points - at.point[:, None]
+
+    def carried(nudged: Array) -> Array:
+        logged = np.log(np.maximum(nudged, 0) + _NOBODY)
+        change = np.nan_to_num(logged[..., 1:] - logged[..., :1]) @ moves / NUDGE
+        return np.asarray(np.maximum(nudged[..., :1], 0) * np.exp(change.clip(-_MOST_LOG, _MOST_LOG)))
+
+    steps = np.exp(logs[sizes.steps]) * (np.arange(count) > 0)
+    paths = [
+        np.vstack([path, walk.onward(path[-1], step, latents.lengths[-1:] / 2, generator)])
+        for walk, path, step in zip(latents.walks, latents.paths(points), steps, strict=True)
+    ]
+    states = _within_population(model, carried(at.course.states))
+    steps = steps * np.exp(_VOLATILITY * generator.standard_normal(count))
+    return Members(
+        points,
+        logs,
+        steps,
+        latents.knots,
+        states,
+        paths,
+        carried(at.course.daily),
+        at.course.reporting[..., :1],
+    )
+
+
+def _within_population(model: Model, states: Array) -> Array:
+    """Where nobody enters or leaves, each group's states are scaled to add up to its size."""
+    if model.closed and all(each.target for each in model.transfers):
+        for group, size in enumerate(model.population.sizes):
+            members = [model.states.index(model.population.tagged(x, group)) for x in model.compartments]
+            part = states[members]
+            # The largest state gives way first, so that the observed ones stay where the data put them.
+            largest = part == part.max(axis=0)
+            part = np.where(largest, np.maximum(part + float(size) - part.sum(axis=0), part / 2), part)
+            states[members] = part * float(size) / part.sum(axis=0)
+    elif model.closed:
+        for group, size in enumerate(model.population.sizes):
+            members = [model.states.index(model.population.tagged(x, group)) for x in model.compartments]
+            states[members] /= np.maximum(states[members].sum(axis=0) / float(size), 1)
+    return states
+
+
+def continued(
+    latents: Latents, sizes: Sizes, members: Members, until: int, generator: np.random.Generator
+) -> Members:
+    """The draws run on to the day `until`, while their parameters wander and their jolts go on."""
+    first, count = int(members.knots[-1]), members.points.shape[1]
+    if until <= first:
+        return members
+    ahead = knots(first, until, int(latents.lengths.max()))
+    lengths, values = np.diff(ahead), latents.start(members.points)[1]
+    middles = np.append(ahead[:-1] + lengths / 2, until) - first
+    paths = [
+        walk.onward(path[-1], step, middles, generator)
+        for walk, path, step in zip(latents.walks, members.paths, members.steps, strict=True)
+    ]
+    state, parts = members.states[:, -1], []
+    for i, length in enumerate(lengths):
+        spread = np.sqrt(sizes.jolt_variances(members.sizes, sizes.chance(state, values)) / length)
+        jolts = spread * generator.standard_normal(spread.shape) * (np.arange(count) > 0)
+        changing = latents.changing([path[i:] for path in paths], list(jolts[:, None]))
+        parts.append(latents.runner.run(state, values, changing, ahead[i : i + 2]))
+        state = np.maximum(parts[-1].states[:, -1], 0)
+    daily = latents.with_weekdays(
+        members.points, np.concatenate([each.daily for each in parts], axis=1), first
+    )
+    return replace(
+        members,
+        knots=np.append(members.knots, ahead[1:]),
+        states=np.concatenate(
+            [members.states, *(np.maximum(each.states[:, 1:], 0) for each in parts)], axis=1
+        ),
+        paths=[np.vstack([old[:-1], new]) for old, new in zip(members.paths, paths, strict=True)],
+        daily=np.concatenate([members.daily, daily], axis=1),
+        reporting=np.concatenate([members.reporting, *(each.reporting[..., :1] for each in parts)], axis=1),
+    )

@@ -1,0 +1,1 @@
+"""What a fit predicts, and how well: bands, scores and the reproduction number."""
