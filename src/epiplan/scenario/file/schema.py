@@ -15,6 +15,7 @@ MAX_OPTIONS = 64
 MAX_CONTROLS = 200
 MAX_FLOWS = 500
 MAX_LIMITS = 200
+MAX_READINGS = 12
 MAX_NUMBER = 1e15
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff]")
 
@@ -305,6 +306,18 @@ class FitSpec(Section):
     seed: Count = 0
 
 
+class WatchSpec(Section):
+    name: Label
+    quantity: str
+    average_days: Annotated[Amount, Field(le=365)] = 0.0
+    delay_days: Annotated[Amount, Field(le=365)] = 0.0
+    error: Annotated[Amount, Field(le=2)] = 0.0
+
+
+class PolicySpec(Section):
+    watch: Annotated[list[WatchSpec], Field(min_length=1, max_length=MAX_READINGS)]
+
+
 class Spec(Section):
     """A whole scenario file."""
 
@@ -326,3 +339,4 @@ class Spec(Section):
     objective: ObjectiveSpec = Field(default_factory=ObjectiveSpec)
     uncertainty: Uncertainty | None = None
     fit: FitSpec | None = None
+    policy: PolicySpec | None = None

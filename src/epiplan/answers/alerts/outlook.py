@@ -1,0 +1,53 @@
+"""The numbers behind a rule's pictures: a fan of outcomes against each limit, and the stages over time."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from epiplan.answers.panels import MAX_PANELS
+from epiplan.formulas.conditions import comparisons
+from epiplan.formulas.program import Array
+from epiplan.policies.rules import AlertStage, Clause
+from epiplan.policies.simulation.simulator import RuleSimulator
+
+FAN = (0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
+_MOST_DRAWS, _WORK, _FEWEST_DRAWS = 2000, 500_000_000, 100
+
+
+@dataclass(frozen=True)
+class Fan:
+    """`spread` has a row for each of `FAN`. `bound` is the median over the draws."""
+
+    title: str
+    spread: Array
+    bound: Array | None
+    always: bool
+
+
+@dataclass(frozen=True)
+class Outlook:
+    draws: int
+    moments: Array
+    fans: list[Fan]
+    times: Array
+    """The step boundaries."""
+    shares: dict[AlertStage, Array]
+    """Of the draws that are in a stage, by step. The cheapest stage comes first."""
+
+
+def outlook(simulator: RuleSimulator, clauses: tuple[Clause, ...], fresh: Array) -> Outlook:
+    program, dynamics = simulator.program(clauses, curves=True), simulator.dynamics
+    found = program.follow(fresh[:, : min(max(_WORK // program.work, _FEWEST_DRAWS), _MOST_DRAWS)])
+    problem, fans = simulator.problem, []
+    limits = [x for x in dynamics.limits for _ in comparisons(x.condition)]
+    with np.errstate(all="ignore"):
+        for i, title in enumerate(dynamics.titles[:MAX_PANELS]):
+            spread = np.quantile(found.series(f"@left{i}"), FAN, axis=1)
+            bound = np.median(found.series(f"@right{i}"), axis=1) if i < len(limits) else None
+            fans.append(Fan(title, spread, bound, i >= len(limits) or limits[i] in problem.temporal))
+    prices = {each.name: each.cost_per_day for each in simulator.scenario.options.all}
+    stages = {simulator.stage(code): code for code in np.unique(found.stages).tolist()}
+    ranked = sorted(stages, key=lambda each: sum(prices[name] for name in (each.level, *each.measures)))
+    shares = {each: (found.stages == stages[each]).mean(axis=1) for each in ranked}
+    moments, times = np.array(program.writer.moments), np.array(simulator.times, dtype=float)
+    return Outlook(found.cost.size, moments, fans, times, shares)

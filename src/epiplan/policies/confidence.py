@@ -1,0 +1,38 @@
+"""What a count of draws says about a share: Clopper and Pearson's exact one-sided limits."""
+
+import math
+
+from scipy.special import bdtr, betaincinv
+
+CONFIDENCE = 0.95
+_CHANCE_TO_PASS = 0.98  # The margin aims at a true share that passes the fresh test this often.
+_MARGIN_ERRORS = 1.5  # It adds this many standard errors of its own sample.
+
+
+def lower_limit(held: int, count: int) -> float:
+    return float(betaincinv(held, count - held + 1, 1 - CONFIDENCE)) if held else 0.0
+
+
+def upper_limit(held: int, count: int) -> float:
+    return 1 - lower_limit(count - held, count)
+
+
+def fewest_draws(share: float) -> int:
+    """With fewer, not even a rule that always holds can be shown to reach `share`, which is below 1."""
+    return math.ceil(math.log(1 - CONFIDENCE) / math.log(share))
+
+
+def failures_allowed(share: float, count: int) -> int:
+    """The most failures in `count` draws with which the lower limit meets `share`; -1 if none does."""
+    low, high = -1, count
+    while high - low > 1:
+        middle = (low + high) // 2
+        low, high = (middle, high) if bdtr(middle, count, 1 - share) <= 1 - CONFIDENCE else (low, middle)
+    return low
+
+
+def share_to_aim_at(share: float, fresh: int, tuning: int) -> float:
+    """The share of `tuning` draws in which a rule should hold, so that it is likely to pass on `fresh` ones."""
+    allowed = max(failures_allowed(share, fresh), 0)
+    true = float(betaincinv(fresh - allowed, allowed + 1, _CHANCE_TO_PASS))
+    return min(true + _MARGIN_ERRORS * math.sqrt(true * (1 - true) / tuning), 1.0)

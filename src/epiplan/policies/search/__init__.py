@@ -1,0 +1,1 @@
+"""The search for a cheap alert rule, among ladders of stages with round thresholds."""

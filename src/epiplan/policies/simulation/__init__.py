@@ -1,0 +1,1 @@
+"""Following an alert rule through many draws at once, in floats. It proves nothing."""

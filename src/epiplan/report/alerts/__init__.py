@@ -1,0 +1,1 @@
+"""An alert rule in words, JSON, pictures and HTML."""

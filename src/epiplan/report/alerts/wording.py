@@ -1,0 +1,264 @@
+"""An alert rule's answer in plain sentences. The terminal, the report and the page all use these."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from epiplan.answers.alerts.policy import PolicyAnswer
+from epiplan.answers.alerts.record import Overshoot, Record
+from epiplan.answers.side_searches import BUDGET
+from epiplan.policies.confidence import CONFIDENCE, fewest_draws
+from epiplan.policies.readings import Watched
+from epiplan.report.alerts.stage_table import INDEX, StageTable, stage_table
+from epiplan.report.terminal import aligned, section
+from epiplan.report.wording import figure, rounded
+from epiplan.scenario.recovery import DUE
+
+HEADINGS = ("Stage", "From", "When")
+
+
+def percent(share: float, up: bool = False) -> str:
+    """Rounded in one direction, by default down, so that no share seems to meet what it misses."""
+    places = 100 if 0.99 < share < 1 else 10
+    scaled = round(100 * places * share, 6)
+    return f"{(math.ceil(scaled) if up else math.floor(scaled)) / places:g}%"
+
+
+def _days(count: float) -> str:
+    return f"{figure(count, 3)} day{'s' * (count != 1)}"
+
+
+@dataclass(frozen=True)
+class PolicyWording:
+    answer: PolicyAnswer
+
+    def table(self, record: Record) -> StageTable:
+        answer = self.answer
+        return stage_table(record.clauses, answer.scenario.options.levels[0].name, [x.name for x in answer.readings])
+
+    @property
+    def _single(self) -> bool:
+        return self.answer.record.exact and self.answer.record.draws == 1
+
+    @property
+    def _aim(self) -> str:
+        return f"{'' if self._single else 'mean '}{'objective' if self.answer.problem.objective.terms else 'cost'}"
+
+    def _holds(self, record: Record) -> str:
+        if self._single:
+            return "keeps the limits" if record.held else "breaks the limits"
+        if record.exact:
+            return f"holds in {record.held} of the {record.draws} draws"
+        return f"holds in {percent(record.held / record.draws)} of fresh draws"
+
+    @property
+    def headline(self) -> str:
+        record = self.answer.record
+        value = f"{self._aim} {figure(record.mean_objective)}"
+        if self.answer.problem.objective.terms and self.answer.problem.reward.names:
+            value += f", at a cost of {figure(record.mean_cost)}"
+        figures = f"{value}; it {self._holds(record)}"
+        if self.answer.settings is None:
+            verdicts = {"holds": "The rule is valid", "fails": "The rule is NOT valid", "undecided": "Too close to call"}
+            return f"{verdicts[record.verdict]}: {figures}."
+        if record.verdict == "holds":
+            return f"Best rule found: {figures}."
+        goal = "keep the limits" if self._single else f"hold in {percent(record.share)} of draws"
+        return f"No rule was {'shown' if record.verdict == 'undecided' else 'found'} to {goal}. The nearest: {figures}."
+
+    def notes(self, table: StageTable) -> list[str]:
+        """How to read a table."""
+        answer = self.answer
+        assert answer.scenario.spec.schedule is not None
+        step, notes = answer.scenario.spec.schedule.step_days, []
+        assert isinstance(step, float)
+        if table.index:
+            notes.append(f"The {INDEX} is {table.index}.")
+        if table.moving:
+            notes.append(f"Thresholds move from {answer.scenario.calendar.spoken(answer.problem.kept_until)}.")
+        if len(table.rows) > 1:
+            every = "Every day" if step == 1 else f"Every {_days(step)}"
+            notes.append(f"{every}, take the first row that applies, and move if the scenario's rules allow it.")
+        return notes
+
+    @property
+    def readings(self) -> list[str]:
+        default = "The scenario has no [policy], so these are taken to be on time and without error."
+        return [*map(reading, self.answer.readings), *[default] * (self.answer.scenario.spec.policy is None)]
+
+    @property
+    def shortfall(self) -> list[str]:
+        """What would make up for a rule that is not shown to hold."""
+        record = self.answer.record
+        if record.verdict == "holds":
+            return []
+        found = [self._needed(each) for each in record.overshoots if each.needed is not None]
+        if found:
+            found = [f"For this rule, {' and '.join(found)} would do."]
+        if not record.exact and record.held / record.draws >= record.share:
+            least = f"at least {fewest_draws(record.share):,}" if record.held == record.draws else "more"
+            found.append(f"{record.draws:,} fresh draws are too few to show it. It would take {least}.")
+        if self.answer.settings is not None:
+            found.append("That no rule could do better is not proved.")
+        return found
+
+    def _needed(self, each: Overshoot) -> str:
+        assert each.needed is not None
+        if (bound := each.eased(each.needed)) is None:
+            return f"easing {each.limit} by {self._amount(each, rounded(each.needed, True))}"
+        value = figure(rounded(bound, each.cap))
+        return f"a max_cost of {value}" if each.limit == BUDGET else f"a {'capacity' if each.cap else 'bound'} of {value} in {each.limit}"
+
+    def _amount(self, each: Overshoot, excess: float) -> str:
+        if not math.isfinite(excess):
+            return "an undefined amount"
+        reach = each.eased(excess)
+        amount = f"{figure(100 * excess, 3)}%" if each.relative else figure(excess, 3)
+        return amount if reach is None else f"{amount} (to {figure(reach)})"
+
+    @property
+    def outcomes(self) -> list[str]:
+        record = self.answer.record
+        low, middle, high = (figure(each) for each in record.cost_spread)
+        days = ", ".join(f"{stage} {figure(count, 3)}" for stage, count in record.days.items())
+        if self._single:
+            found = [f"Days in each stage: {days}.", f"The stage changes {record.mean_changes:g} times."]
+        else:
+            fewest, _, most = record.change_spread
+            found = [
+                f"The cost is from {low} to {high} in 90% of draws, with a median of {middle}.",
+                f"Mean days in each stage: {days}.",
+                f"The stage changes {record.mean_changes:.1f} times on average; from {fewest:g} to {most:g} in 90% of draws.",
+            ]
+        stuck = f"In {record.stuck:,} draws the rule leads to a step at which the scenario's rules allow nothing."
+        return [*found, *map(self._overshoot, record.overshoots), *[stuck] * bool(record.stuck)]
+
+    def _overshoot(self, each: Overshoot) -> str:
+        if each.draws == 1:
+            return f"{each.limit} breaks{' in 1 draw' * (not self._single)}, by {self._amount(each, each.worst)}."
+        usual, worst = self._amount(each, each.median), self._amount(each, each.worst)
+        return f"{each.limit} breaks in {each.draws:,} draws: typically by {usual}, and at worst by {worst}."
+
+    def _beside(self, objective: float) -> str:
+        own = self.answer.record.mean_objective
+        if not own or abs(objective / own - 1) < 5e-4:
+            return figure(objective)
+        return f"{figure(objective)} ({abs(objective / own - 1):.1%} {'more' if objective > own else 'less'})"
+
+    @property
+    def simple(self) -> Record | None:
+        """The simplest rule, where it is not the best as well."""
+        found = self.answer.simple
+        return None if found is self.answer.record else found
+
+    @property
+    def simplicity(self) -> list[str]:
+        if self.simple is None:
+            return ["No rule with more readings or with moving thresholds did better."] * bool(self.answer.simple and not self.answer.stopped)
+        short = " That is not enough to show the share asked." * (self.simple.verdict != "holds" and not self._single)
+        return [f"Its {self._aim} is {self._beside(self.simple.mean_objective)}, and it {self._holds(self.simple)}.{short}"]
+
+    @property
+    def comparisons(self) -> list[str]:
+        calendar, foresight, found = self.answer.calendar, self.answer.foresight, []
+        if calendar is not None and calendar.record is not None:
+            value = f"{self._aim} {self._beside(calendar.record.mean_objective)}"
+            found.append(f"The best calendar found in {calendar.seconds:.0f} s has {value}, and {self._holds(calendar.record)}.")
+        elif calendar is not None:
+            none = "can meet the limits" if calendar.status == "infeasible" else f"was found in {calendar.seconds:.0f} s"
+            found.append(f"No calendar {none}.")
+        if foresight is not None and not self._single:
+            error = f", give or take {figure(2 * foresight.error, 2)}" * bool(foresight.error)
+            found.append(
+                f"With perfect foresight the {self._aim} would be about {self._beside(foresight.objective)}{error}. "
+                f"This is an estimate from plans for {foresight.draws} of the same draws, and no bound."
+            )
+        if self.answer.settings is not None and (calendar is None or (foresight is None and not self._single)):
+            missing = "the calendar or perfect foresight" if calendar is None else "perfect foresight"
+            found.append(f"There is no comparison with {missing}: too few plans were found in the time left.")
+        return found
+
+    @property
+    def claims(self) -> list[str]:
+        found = [*self._statistical(), *self._proved()]
+        if self.answer.stopped:
+            found.append(f"The search was cut short, since {self.answer.stopped}. Another run may differ.")
+        if self.answer.settings is not None:
+            found.append(f"Not proved: that no rule is better. It is the best found in {self.answer.seconds:.1f} s.")
+        return found
+
+    def _statistical(self) -> Iterator[str]:
+        answer, record = self.answer, self.answer.record
+        if record.exact:
+            drawn = "there is one run" if self._single else f"the {record.draws} draws are all that count"
+            yield f"Nothing is sampled: {drawn}, and readings have no error. Other numbers may break the rule."
+            return
+        low, high = record.limits
+        unseen = ", which played no part in the choice" if answer.settings else ""
+        bound = f"at most {percent(high, up=True)}" if record.verdict == "fails" else f"at least {percent(low)}"
+        yield (
+            f"Statistical: the limits hold in {record.held:,} of {record.draws:,} fresh draws{unseen}. "
+            f"With {CONFIDENCE:.0%} confidence the true share is {bound}; {percent(record.share)} is asked."
+        )
+        spec = answer.scenario.spec.uncertainty
+        if spec is None or spec.share != record.share:
+            yield "No sample can show that the limits always hold, so that is the share asked. Set uncertainty.share."
+        source = "fit" if answer.scenario.fitted else "table"
+        if answer.basis == "held_out":
+            yield (
+                f"That limit rests on the {record.draws:,} draws of the {source} that were set aside, each used once. "
+                f"It takes them to be independent, and the {source} to be right."
+            )
+        elif answer.basis == "listed":
+            given = "the numbers as written" if answer.rows == 1 else f"the {answer.rows} draws given, too few to set any aside"
+            yield f"Only the errors are fresh. The claim is about {given}, and about no others."
+
+    def _proved(self) -> Iterator[str]:
+        answer = self.answer
+        verdicts = [each.verification.verdict for each in answer.proofs]
+        since = f" from {answer.scenario.calendar.spoken(answer.problem.kept_until)}" * bool(answer.problem.kept)
+        since += ", apart from those that recover_by waives" * (DUE in answer.problem.signals)
+        if count := verdicts.count("proved"):
+            where = f" in {count} of the planning draws in which it holds, the tightest ones" if answer.rows > 1 else ""
+            yield f"Proved: the rule's schedule{where}{',' * bool(where)} keeps the limits at every instant{since}."
+        for each in answer.proofs:
+            found, where = each.verification, f" in planning draw {each.draw + 1}" * (answer.rows > 1)
+            if found.verdict == "checked":
+                yield f"The schedule{where} holds in a numerical replay, but is not proved: {found.reason}."
+            elif found.verdict == "violated":
+                when = answer.scenario.calendar.spoken(found.violations[0].since)
+                yield f"The verifier finds that the schedule{where} breaks {found.violations[0].limit} on {when}."
+        if not answer.proofs:
+            yield "No schedule was proved: the rule holds in no planning draw, or the time ran out."
+
+
+def reading(each: Watched) -> str:
+    spec = each.spec
+    parts = [
+        f"averaged over {_days(spec.average_days)}" * bool(spec.average_days),
+        f"{_days(spec.delay_days)} late" * bool(spec.delay_days),
+        f"with an error of {figure(100 * spec.error, 3)}%" * bool(spec.error),
+    ]
+    return f"{spec.name} is {', '.join(filter(None, [spec.quantity, *parts]))}."
+
+
+def policy_text(words: PolicyWording) -> str:
+    def table(record: Record) -> list[str]:
+        return [f"  {line}" for line in aligned([HEADINGS, *words.table(record).rows])]
+
+    record, simple = words.answer.record, words.simple
+    return "\n".join(
+        [
+            words.answer.scenario.name,
+            words.headline,
+            "",
+            *table(record),
+            *section("How to read it", words.notes(words.table(record)) + words.readings),
+            *section("What would do", words.shortfall),
+            *section("What to expect", words.outcomes),
+            *section("The simplest rule: one reading, fixed thresholds", words.simplicity),
+            *(table(simple) if simple else []),
+            *section("For comparison", words.comparisons),
+            *section("What is claimed", words.claims),
+        ]
+    )
