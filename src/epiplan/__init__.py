@@ -9,8 +9,9 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from epiplan.api.fits import Fit, fit
     from epiplan.api.general import Solution, solve
+    from epiplan.api.policies import Policy
     from epiplan.api.result import Result
-    from epiplan.api.scenarios import check, load, plan
+    from epiplan.api.scenarios import check, load, plan, policy
     from epiplan.domains import Domain
     from epiplan.hybrid.outcome import Progress, Verification
     from epiplan.scenario.file.calendar import Period
@@ -21,8 +22,9 @@ if TYPE_CHECKING:
 _HOMES = {
     "api.fits": ("Fit", "fit"),
     "api.general": ("Solution", "solve"),
+    "api.policies": ("Policy",),
     "api.result": ("Result",),
-    "api.scenarios": ("check", "load", "plan"),
+    "api.scenarios": ("check", "load", "plan", "policy"),
     "domains": ("Domain",),
     "hybrid.outcome": ("Progress", "Verification"),
     "scenario.file.calendar": ("Period",),
@@ -36,6 +38,7 @@ __all__ = [
     "Fit",
     "InputError",
     "Period",
+    "Policy",
     "Progress",
     "Result",
     "Scenario",
@@ -46,6 +49,7 @@ __all__ = [
     "fit",
     "load",
     "plan",
+    "policy",
     "solve",
     "sweep",
     "tradeoff",

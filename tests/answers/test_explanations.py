@@ -71,14 +71,21 @@ def test_the_trigger_rule_does_what_it_says():
     result = epiplan.plan(scenario)
     rule, rows = result._words.explanation.trigger, []
     for step in range(16):
-        infected = epiplan.check(scenario, periods(*rows, (112, "open"))).trajectory()["I"][7 * step]
-        strict = infected > rule.above or (
-            bool(rows) and rows[-1][1] == "lockdown" and infected >= rule.below
+        daily = epiplan.check(scenario, periods(*rows, (112, "open"))).trajectory()
+        today, week_ago = 7 * step, max(7 * step - 7, 0)
+        infected = (daily["S"][week_ago] - daily["S"][today]) / 7 if step else 0.4 * 99_900 * 100 / 100_000
+        seen = {"I_now": daily["I"][today], "into_I": infected, "t": today}
+        present = rows[-1][1] if rows else "open"
+        applying = (
+            each.stage.level
+            for each in rule.clauses
+            if present in (each.sources or [present]) and eval(each.when or "True", seen)
         )
-        rows.append((7 * step + 7, "lockdown" if strict else "open"))
+        rows.append((today + 7, next(applying, "open")))
     followed = epiplan.check(scenario, periods(*rows))
     assert (followed.verification.verdict, followed.cost) == ("proved", rule.cost)
     assert rule.cost >= result.cost
+    assert result.to_dict()["explanation"]["trigger"]["cost"] == rule.cost
 
 
 def test_a_rebound_points_to_release_days():

@@ -5,10 +5,10 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
-import numpy as np
-
+from epiplan.answers.alerts.yardstick import Yardstick, yardstick
 from epiplan.answers.answer import Answer
 from epiplan.answers.curves import untouched
+from epiplan.answers.fragility import Sensitivity, fragility
 from epiplan.answers.limit_replay import LimitReplay, replayed_limits
 from epiplan.answers.side_searches import Deadline, Obstacle, Recovery, SideSearches
 from epiplan.engines.choice import INTERRUPTED
@@ -17,7 +17,6 @@ from epiplan.engines.run import Stop
 from epiplan.formulas.expression import exact
 from epiplan.hybrid.plan import Plan
 from epiplan.hybrid.problem import Grid
-from epiplan.policies.triggers import Trigger, best_trigger
 from epiplan.scenario.recovery import DUE, Breach, as_written, breaches
 from epiplan.system.errors import InputError
 
@@ -36,8 +35,8 @@ class Explanation:
     fresh: tuple[int, int] | None = None
     """In how many fresh draws the plan holds, out of how many."""
     binding: dict[str, bool] = field(default_factory=dict)
-    triggers_tried: bool = False
-    trigger: Trigger | None = None
+    trigger: Yardstick | None = None
+    fragility: list[Sensitivity] | None = None
     rules_conflict: bool = False
     over_at_start: list[Breach] = field(default_factory=list)
     recovery: Recovery | None = None
@@ -84,6 +83,7 @@ def _replay(answer: Answer, found: Explanation, check: Callable[[], None]) -> No
     )
     if plan is not None and answer.valid:
         found.fresh = _fresh(answer, plan, check)
+        found.fragility = fragility(answer, check)
 
 
 def _fresh(answer: Answer, plan: Plan, check: Callable[[], None]) -> tuple[int, int] | None:
@@ -113,14 +113,8 @@ def _search_beside(answer: Answer, found: Explanation, searches: SideSearches) -
         return
     stepwise = isinstance(problem.timing, Grid) and not problem.earliest and not problem.objective.terms
     if stepwise and problem.temporal and answer.cost and not answer.scenario.options.controls:
-        excess = (
-            screen(problem, answer.scenario.runs, plan, searches.check).excess
-            if answer.scenario.variants
-            else np.zeros(1)
-        )
-        tightest = int(np.argsort(-excess)[answer.scenario.may_fail])
-        found.trigger = best_trigger(answer.ensemble, tightest, searches.check)
-        found.triggers_tried = True
+        with suppress(InputError):  # No rule can run the scenario, so there is nothing to compare.
+            found.trigger = yardstick(answer, searches.check)
     if answer.outcome.status == "optimal" and (answer.objective or problem.earliest):
         for label, binds in searches.binding():
             found.binding[label] = binds

@@ -1,4 +1,4 @@
-"""The front door for scenarios: load, plan and check."""
+"""The front door for scenarios: load, plan, policy and check."""
 
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -6,9 +6,11 @@ from dataclasses import replace
 from datetime import date
 from fractions import Fraction
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any, Protocol, overload
 
+from epiplan.answers.alerts.policy import checked_policy, found_policy
 from epiplan.answers.answer import checked, minimised, planned
+from epiplan.api.policies import Policy, policy_content, warn_if_moved
 from epiplan.api.result import Result
 from epiplan.engines.run import Settings, usable_cores
 from epiplan.fitting.saved import starting_from
@@ -95,9 +97,45 @@ def plan(
         return Result(planned(loaded, problem, settings), files_among(keep))
 
 
-def check(scenario: Source, schedule: Schedule, *, until: When | None = None) -> Result:
-    """Verify any schedule. What it did before `until` is history, and breaks nothing."""
+def policy(
+    scenario: Source,
+    *,
+    time_limit: float = 60.0,
+    threads: int | None = None,
+    progress: Callable[[Progress], None] | None = None,
+) -> Policy:
+    """The alert rule of least mean objective that is found to hold in the scenario's share of draws.
+
+    The effort follows from `time_limit`, so the same seed and limit give the same rule on any number of
+    threads, unless the machine is so slow that time runs out. `progress` is called for each better rule.
+    """
     loaded = load(scenario)
+    settings = Settings(time_limit, threads=usable_cores() if threads is None else threads, progress=progress)
+    with located(file=loaded.file):
+        return Policy(found_policy(loaded, problem_to_plan(loaded), settings))
+
+
+@overload
+def check(scenario: Source, schedule: Policy | Mapping[str, Any]) -> Policy: ...
+@overload
+def check(scenario: Source, schedule: File, *, until: When | None = None) -> Result | Policy: ...
+@overload
+def check(
+    scenario: Source, schedule: Result | Iterable[Period | Mapping[str, Any]], *, until: When | None = None
+) -> Result: ...
+def check(scenario: Source, schedule: Any, *, until: When | None = None) -> Result | Policy:
+    """Verify any schedule. What it did before `until` is history, and breaks nothing.
+
+    An alert rule, which is a `Policy` or a file or mapping with `rules`, is judged on fresh draws.
+    """
+    loaded = load(scenario)
+    with located(file="".join(map(str, files_among(schedule)))):
+        if (content := policy_content(schedule)) is not None:
+            if until is not None:
+                raise InputError("goes with a schedule, since a rule has no past. Start from a fit.", "until")
+            answer = checked_policy(loaded, problem_to_plan(loaded), content["rules"])
+            warn_if_moved(loaded, content)
+            return Policy(answer, files_among(schedule))
     periods = periods_from(schedule, loaded)
     with located(file="".join(map(str, files_among(schedule)))):
         return Result(

@@ -11,7 +11,7 @@ import typer
 from epiplan.cli.progress import live_progress
 
 if TYPE_CHECKING:
-    from epiplan import Result, Scenario
+    from epiplan import Policy, Result, Scenario
 
 ScenarioFile = Annotated[Path, typer.Argument(help="A scenario file (TOML).", metavar="SCENARIO")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON document and nothing else.")]
@@ -25,6 +25,7 @@ Csv = Annotated[Path | None, typer.Option(help="Save the daily trajectory.", met
 Plot = Annotated[Path | None, typer.Option(help="Save a picture: PNG, SVG or PDF.", metavar="P.png")]
 Report = Annotated[Path | None, typer.Option(help="Save a report to read or print.", metavar="R.html")]
 FitFile = Annotated[Path | None, typer.Option("--fit", help="Start from a saved fit.", metavar="FIT.json")]
+Threads = Annotated[int | None, typer.Option(help="Cores to use.  [default: all]", metavar="N")]
 Until = Annotated[
     str | None, typer.Option(help="The date or day up to which the plan is history.", metavar="DATE")
 ]
@@ -46,13 +47,13 @@ def plan(
     what_if: Annotated[
         bool, typer.Option("--what-if", help="Plan anew the days that the fit has seen.")
     ] = False,
-    threads: Annotated[int | None, typer.Option(help="Cores to use.  [default: all]", metavar="N")] = None,
+    threads: Threads = None,
     memory: Annotated[float, typer.Option(help="The search's memory budget.", metavar="MB")] = 1500.0,
 ) -> None:
     """Find the cheapest schedule that meets the limits. Ctrl-C returns the best one so far."""
     import epiplan
 
-    loaded, outputs = opened(scenario, fit), _Outputs(out, csv, plot, report)
+    loaded, outputs = opened(scenario, fit), Outputs(out, csv, plot, report)
     outputs.check(loaded, keep)
     known = len(loaded.warnings)
     with live_progress() as progress:
@@ -75,7 +76,9 @@ def plan(
 
 def check(
     scenario: ScenarioFile,
-    schedule: Annotated[Path, typer.Argument(help="A saved result, or a table of periods.", metavar="PLAN")],
+    schedule: Annotated[
+        Path, typer.Argument(help="A saved result or alert rule, or a table of periods.", metavar="PLAN")
+    ],
     as_json: AsJson = False,
     out: Out = None,
     csv: Csv = None,
@@ -84,16 +87,17 @@ def check(
     fit: FitFile = None,
     until: Until = None,
 ) -> None:
-    """Verify any plan, and give its cost and trajectory."""
+    """Verify any plan, or judge any alert rule, and give its cost and trajectory."""
     import epiplan
 
-    loaded, outputs = opened(scenario, fit), _Outputs(out, csv, plot, report)
+    loaded, outputs = opened(scenario, fit), Outputs(out, csv, plot, report)
     outputs.check(loaded, schedule)
     known = len(loaded.warnings)
     result = epiplan.check(loaded, schedule, until=until)
     warn(loaded.warnings[known:])
     outputs.deliver(result, as_json)
-    raise typer.Exit(0 if result.status == "feasible" else 1)
+    undecided = isinstance(result, epiplan.Policy) and result.verdict == "undecided"
+    raise typer.Exit(0 if result.status == "feasible" else 3 if undecided else 1)
 
 
 def opened(path: Path, fit: Path | None = None) -> "Scenario":
@@ -110,7 +114,7 @@ def warn(warnings: Iterable[str]) -> None:
 
 
 @dataclass(frozen=True)
-class _Outputs:
+class Outputs:
     out: Path | None
     csv: Path | None
     plot: Path | None
@@ -125,7 +129,7 @@ class _Outputs:
         if self.report:
             check_report_name(self.report)
 
-    def deliver(self, result: "Result", as_json: bool) -> None:
+    def deliver(self, result: "Result | Policy", as_json: bool) -> None:
         """Print first, so that the answer is not lost if a file cannot be written."""
         from epiplan.report.document import dumps
 

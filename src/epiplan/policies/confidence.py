@@ -2,15 +2,20 @@
 
 import math
 
-from scipy.special import bdtr, betaincinv
-
 CONFIDENCE = 0.95
 _CHANCE_TO_PASS = 0.98  # The margin aims at a true share that passes the fresh test this often.
 _MARGIN_ERRORS = 1.5  # It adds this many standard errors of its own sample.
 
 
+def _share_reaching(held: int, count: int, chance: float) -> float:
+    """The true share with which at least `held` of `count` draws hold, with that `chance`."""
+    from scipy.special import betaincinv  # Slow to import, and a plan has no use for it.
+
+    return float(betaincinv(held, count - held + 1, chance))
+
+
 def lower_limit(held: int, count: int) -> float:
-    return float(betaincinv(held, count - held + 1, 1 - CONFIDENCE)) if held else 0.0
+    return _share_reaching(held, count, 1 - CONFIDENCE) if held else 0.0
 
 
 def upper_limit(held: int, count: int) -> float:
@@ -27,12 +32,12 @@ def failures_allowed(share: float, count: int) -> int:
     low, high = -1, count
     while high - low > 1:
         middle = (low + high) // 2
-        low, high = (middle, high) if bdtr(middle, count, 1 - share) <= 1 - CONFIDENCE else (low, middle)
+        low, high = (middle, high) if lower_limit(count - middle, count) >= share else (low, middle)
     return low
 
 
 def share_to_aim_at(share: float, fresh: int, tuning: int) -> float:
-    """The share of `tuning` draws in which a rule should hold, so that it is likely to pass on `fresh` ones."""
+    """The share of `tuning` draws in which a rule should hold, to be likely to pass on `fresh` ones."""
     allowed = max(failures_allowed(share, fresh), 0)
-    true = float(betaincinv(fresh - allowed, allowed + 1, _CHANCE_TO_PASS))
+    true = _share_reaching(fresh - allowed, fresh, _CHANCE_TO_PASS)
     return min(true + _MARGIN_ERRORS * math.sqrt(true * (1 - true) / tuning), 1.0)

@@ -60,8 +60,12 @@ def _by_default(scenario: Scenario) -> Iterator[Watched]:
         sides = [side.strip() for side in re.split(r"[<>]=?|[≤≥]|\band\b|\bor\b", text)]
         written = next((side for side in sides if set(names) <= set(mentioned(side))), text)
         yield Watched(WatchSpec(name=f"{stem}_now"[-200:], quantity=written), quantity)
-        inside = {state for name in names if name.partition("[")[0] in model.compartments
-                  for state in model.quantity(name, "limits").names}
+        inside = {
+            state
+            for name in names
+            if name.partition("[")[0] in model.compartments
+            for state in model.quantity(name, "limits").names
+        }
         inflow = total(x.rate for x in model.transfers if x.target in inside and x.source not in inside)
         if inflow is not ZERO:
             flow = f"the daily flow into {' and '.join(names)}"

@@ -68,12 +68,16 @@ def read_rules(entries: Any, scenario: Scenario, readings: Sequence[Watched]) ->
     if not isinstance(entries, list | tuple):
         raise InputError(f"is no list. Write one such as [{_EXAMPLE}].", "rules")
     if len(entries) > MAX_CLAUSES:
-        raise InputError(f"has {len(entries):,} entries, over the limit of {MAX_CLAUSES}. Use fewer.", "rules")
+        raise InputError(
+            f"has {len(entries):,} entries, over the limit of {MAX_CLAUSES}. Use fewer.", "rules"
+        )
     return tuple(_read(entry, f"rules[{i}]", scenario, readings) for i, entry in enumerate(entries))
 
 
 def _read(entry: Any, place: str, scenario: Scenario, readings: Sequence[Watched]) -> Clause:
-    levels, measures = ([x.name for x in kind] for kind in (scenario.options.levels, scenario.options.measures))
+    levels, measures = (
+        [x.name for x in kind] for kind in (scenario.options.levels, scenario.options.measures)
+    )
     if not isinstance(entry, Mapping):
         raise InputError(f"is no rule. Write one such as {_EXAMPLE}.", place)
     for key in entry:

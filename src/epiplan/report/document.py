@@ -85,7 +85,8 @@ def as_document(words: Wording) -> Json:
         "explanation": {
             "no_intervention": [asdict(each) for each in found.unmitigated],
             "binding": found.binding,
-            "trigger": trigger and {"rule": words.rule(trigger), "cost": trigger.cost},
+            "trigger": {"rule": words.rule, "cost": trigger.cost} if trigger and words.rule else None,
+            "fragility": None if found.fragility is None else list(map(asdict, found.fragility)),
             "fresh_draws": found.fresh and {"held": found.fresh[0], "of": found.fresh[1]},
             "rebounds": [asdict(each) for each in found.rebounds],
             "over_at_start": [asdict(each) for each in found.over_at_start],

@@ -64,7 +64,7 @@ class Figures:
 
 
 @dataclass(frozen=True)
-class _Scale:
+class Scale:
     """From the value at 0% to the value at 100%."""
 
     first: float
@@ -76,6 +76,12 @@ class _Scale:
     def one(self, value: float) -> float:
         return float(self.all(np.asarray(value)))
 
+    def points(self, y: "Scale", times: Array, values: Array) -> str:
+        """A curve as SVG points, with this scale for time."""
+        known = np.isfinite(values)
+        pairs = zip(self.all(times[known]), y.all(values[known]), strict=True)
+        return " ".join(f"{a:g},{b:g}" for a, b in pairs)
+
     def bar(self, start: float, end: float, colour: str, share: float = 1.0) -> Bar:
         return Bar(self.one(start), round(self.one(end) - self.one(start), 2), colour, round(100 * share, 1))
 
@@ -83,7 +89,7 @@ class _Scale:
 def figures(answer: Answer, shown: Sequence[Panel], rivals: Sequence[Panel] = ()) -> Figures:
     """`rivals` are the panels of another plan for the same scenario, drawn faintly for comparison."""
     span, colours = common_span(shown), option_colours(answer)
-    x = _Scale(*span)
+    x = Scale(*span)
     rows = {
         name: [x.bar(start, end, colours[name], share) for start, end, share in spans]
         for name, spans in (calendar_rows(answer) if answer.periods else {}).items()
@@ -92,18 +98,15 @@ def figures(answer: Answer, shown: Sequence[Panel], rivals: Sequence[Panel] = ()
     others = {each.title: iter([one for one in rivals if one.title == each.title]) for each in shown}
     charts = [_chart(answer, each, next(others[each.title], None), x) for each in shown]
     shading = [x.bar(*each) for each in shaded(answer)]
-    return Figures(span, _time_ticks(answer.scenario.calendar, x), rows, shading, charts)
+    return Figures(span, time_ticks(answer.scenario.calendar, x), rows, shading, charts)
 
 
-def _chart(answer: Answer, panel: Panel, rival: Panel | None, x: _Scale) -> Chart:
+def _chart(answer: Answer, panel: Panel, rival: Panel | None, x: Scale) -> Chart:
     bottom, top = panel.view
-    y, (low, middle, high) = _Scale(top, bottom), panel.planned
+    y, (low, middle, high) = Scale(top, bottom), panel.planned
 
     def points(times: Array, values: Array) -> str:
-        known = np.isfinite(values)
-        return " ".join(
-            f"{a:g},{b:g}" for a, b in zip(x.all(times[known]), y.all(values[known]), strict=True)
-        )
+        return x.points(y, times, values)
 
     lines, band, broken = {"bare": points(panel.bare_times, panel.bare)}, "", None
     if panel.bound is not None and panel.always:
@@ -121,7 +124,7 @@ def _chart(answer: Answer, panel: Panel, rival: Panel | None, x: _Scale) -> Char
         panel.title,
         panel.unit,
         peak_note(panel, answer),
-        [Tick(y.one(value), figure(value)) for value in _round_numbers(bottom, top, 5)],
+        [Tick(y.one(value), figure(value)) for value in round_numbers(bottom, top, 5)],
         lines,
         band,
         list(zip(x.all(panel.seen_days[known]).tolist(), y.all(panel.seen[known]).tolist(), strict=True)),
@@ -130,16 +133,16 @@ def _chart(answer: Answer, panel: Panel, rival: Panel | None, x: _Scale) -> Char
     )
 
 
-def _round_numbers(low: float, high: float, most: int) -> list[float]:
+def round_numbers(low: float, high: float, most: int) -> list[float]:
     values = MaxNLocator(most, steps=[1, 2, 2.5, 5, 10]).tick_values(low, high)
     return [float(value) for value in values if low <= value <= high]
 
 
-def _time_ticks(calendar: Calendar, x: _Scale) -> list[Tick]:
+def time_ticks(calendar: Calendar, x: Scale) -> list[Tick]:
     """Few enough to fit a phone. The year stands below the first date, and wherever it changes."""
     first, last = calendar.date_of(math.ceil(x.first)), calendar.date_of(x.last)
     if first is None or last is None:
-        days = _round_numbers(x.first, x.last, _MOST_TICKS)
+        days = round_numbers(x.first, x.last, _MOST_TICKS)
         return [Tick(x.one(day), figure(day), "" if i else "day") for i, day in enumerate(days)]
     months = range(12 * first.year + first.month - (first.day == 1), 12 * last.year + last.month)
     if monthly := len(months) >= 3:

@@ -36,6 +36,7 @@ def as_text(words: Wording) -> str:
             *section("Parts of the objective", words.parts),
             *section("Limits", words.limits),
             *section("What stands in the way", words.obstacles),
+            *section("If the numbers are wrong", words.fragility),
             *section("For comparison", words.comparisons),
             *section("What was proved", words.proof),
             *section("After the plan", words.warnings),

@@ -9,15 +9,17 @@ from epiplan.answers.answer import Answer
 from epiplan.answers.costs import valued_parts
 from epiplan.answers.curves import quantity_name
 from epiplan.answers.explanation import Explanation
+from epiplan.answers.fragility import WIDEST, Sensitivity
 from epiplan.answers.limit_replay import LimitReplay
 from epiplan.answers.side_searches import BUDGET, Obstacle
 from epiplan.hybrid.outcome import Extreme, Violation
-from epiplan.policies.triggers import Trigger
+from epiplan.report.alerts.stage_table import spoken, stage_table
 from epiplan.scenario.file.calendar import Period
 from epiplan.scenario.history import fitted_days, replans_past
 from epiplan.scenario.recovery import DUE, Breach
 
 _LONGEST_AIM = 40
+_SAME_COST = 1e-9
 DISCLAIMER = "epiplan is a modelling tool, not health advice."
 
 
@@ -222,27 +224,49 @@ class Wording:
         since = f" from {self._on(replay.since)}" if replay.since < replay.time else ""
         return f"{text}, past its limit{since}."
 
-    def rule(self, trigger: Trigger) -> str:
-        named = self.answer.scenario.options.named
-        name = quantity_name(trigger.limit, self.answer.problem)
-        strict, relaxed = in_force(*named(trigger.strict)), in_force(*named(trigger.relaxed))
-        return (
-            f"{strict} once {name} is above {figure(trigger.above)}, {relaxed} below {figure(trigger.below)}"
-        )
+    @property
+    def rule(self) -> str | None:
+        """The alert rule that the plan is compared with."""
+        found, baseline = self.explanation.trigger, self.answer.scenario.options.levels[0].name
+        if found is None or found.clauses is None:
+            return None
+        return spoken(stage_table(found.clauses, baseline, found.readings))
 
     def _trigger(self) -> Iterator[str]:
         trigger, cost = self.explanation.trigger, self.answer.cost
-        if trigger is not None and cost is not None:
-            saving = trigger.cost - cost
-            verdict = (
-                f"saves {figure(saving)} ({saving / trigger.cost:.0%})"
-                if saving > 1e-9 * cost
-                else "saves nothing"
-            )
-            rule = f"The best trigger rule ({self.rule(trigger)})"
-            yield f"{rule} costs {figure(trigger.cost, 6)}: this plan {verdict}."
-        elif self.explanation.triggers_tried:
-            yield "None of the simple trigger rules tried keeps the limits."
+        if trigger is None or cost is None:
+            return
+        if trigger.clauses is None:
+            yield "A brief search found no trigger rule that keeps the limits."
+            return
+        saving, verdict = trigger.cost - cost, "this plan saves nothing"
+        if saving > _SAME_COST * cost:
+            verdict = f"this plan saves {figure(saving)} ({saving / trigger.cost:.0%})"
+        elif saving < -_SAME_COST * cost:
+            verdict = f"{-saving / cost:.0%} less than this plan"
+        mean = " on average over the same draws" * bool(self.answer.scenario.variants)
+        yield f"The best trigger rule of a brief search costs {figure(trigger.cost, 5)}{mean}: {verdict}."
+        yield f"That rule: {self.rule}."
+
+    @property
+    def fragility(self) -> list[str]:
+        found, scenario = self.explanation.fragility, self.answer.scenario
+        if found is None:
+            return []
+        values = "fitted" if scenario.fitted else "written"
+        if not found:
+            return [f"The limits hold with any one parameter {WIDEST:.0%} above or below its {values} value."]
+
+        def breaking(each: Sensitivity) -> str:
+            sides = {"higher": each.higher, "lower": each.lower}
+            moves = (f"{figure(100 * share, 2)}% {side}" for side, share in sides.items() if share)
+            return f"{each.parameter} is {' or '.join(moves)}"
+
+        remedy = "A calendar cannot react. epiplan policy finds an alert rule that does."
+        return [
+            f"A limit breaks if, against the {values} values, {'; or if '.join(map(breaking, found))}.",
+            *[remedy] * (not scenario.options.controls),
+        ]
 
     def _fresh(self) -> Iterator[str]:
         if self.explanation.fresh:

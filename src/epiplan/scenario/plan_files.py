@@ -41,14 +41,17 @@ def read_json(path: Path) -> Any:
     return content
 
 
+def holds_json(path: Path) -> bool:
+    return path.suffix.lower() not in (".csv", ".tsv", ".xlsx") and read_text(path).lstrip()[:1] in ("{", "[")
+
+
 def read_periods(path: Path, scenario: Scenario) -> list[Period]:
     """They may begin before day 0, as when a plan is kept after the scenario's start has moved on."""
     with located(file=str(path)):
-        if path.suffix.lower() not in (".csv", ".tsv", ".xlsx") and read_text(path).lstrip()[:1] in (
-            "{",
-            "[",
-        ):
+        if holds_json(path):
             content = read_json(path)
+            if isinstance(content, dict) and "rules" in content:
+                raise InputError("is an alert rule, and a schedule is needed here. Give a plan.")
             if isinstance(content, dict) and "verification" in content:
                 warn_if_outdated(scenario, content, "plan", "Consider planning again.")
             return listed_periods(content.get("periods") if isinstance(content, dict) else content, scenario)

@@ -11,6 +11,8 @@ from epiplan.policies.rules import AlertStage, Clause
 from epiplan.policies.simulation.simulator import RuleSimulator
 
 FAN = (0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
+BANDS = ("98% of draws", "90%", "50%")
+_HEADROOM = 1.06
 _MOST_DRAWS, _WORK, _FEWEST_DRAWS = 2000, 500_000_000, 100
 
 
@@ -22,6 +24,23 @@ class Fan:
     spread: Array
     bound: Array | None
     always: bool
+
+    @property
+    def median(self) -> Array:
+        return np.asarray(self.spread[len(FAN) // 2])
+
+    @property
+    def bands(self) -> dict[str, tuple[Array, Array]]:
+        """By name, widest first. Empty where the draws agree."""
+        differ = (self.spread[-1] > self.spread[0]).any()
+        return {name: (self.spread[i], self.spread[-1 - i]) for i, name in enumerate(BANDS) if differ}
+
+    @property
+    def view(self) -> tuple[float, float]:
+        """The range of values to show."""
+        values = np.append(self.spread, [] if self.bound is None else self.bound)
+        values = values[np.isfinite(values)]
+        return float(values.min(initial=0.0)), float(_HEADROOM * values.max(initial=0.0) or 1.0)
 
 
 @dataclass(frozen=True)

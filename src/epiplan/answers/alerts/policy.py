@@ -86,7 +86,9 @@ def _fresh_count(simulator: RuleSimulator, part: float) -> int:
     sampler = simulator.sampler
     if sampler.basis in ("held_out", "exact"):
         return len(sampler.runs("fresh"))
-    return max(_count(simulator, part * _FRESH_WORK, fine=True), min(3 * fewest_draws(sampler.share), _MOST_DRAWS))
+    return max(
+        _count(simulator, part * _FRESH_WORK, fine=True), min(3 * fewest_draws(sampler.share), _MOST_DRAWS)
+    )
 
 
 def _lenient(run: Run) -> Callable[[], None]:
@@ -119,7 +121,9 @@ def _judged(
     )
 
 
-def checked_policy(scenario: Scenario, problem: Problem, rules: Any, settings: Settings | None = None) -> PolicyAnswer:
+def checked_policy(
+    scenario: Scenario, problem: Problem, rules: Any, settings: Settings | None = None
+) -> PolicyAnswer:
     """Judge the `rules` of a policy, on the fresh draws that a search with time enough would use."""
     objections(scenario)
     clauses = read_rules(rules, scenario, watched(scenario))
@@ -137,7 +141,11 @@ def _contest(simulator: RuleSimulator, run: Run, part: float) -> Contest:
     if not exact:
         share = share_to_aim_at(share, _fresh_count(simulator, part), margin.shape[1])
     # More planning draws ask for a more careful search.
-    most = _EXACT_EFFORT * math.sqrt(sampler.distinct) if exact else _MOST_EFFORT * max(sampler.distinct / _USUAL_DRAWS, 1)
+    most = (
+        _EXACT_EFFORT * math.sqrt(sampler.distinct)
+        if exact
+        else _MOST_EFFORT * max(sampler.distinct / _USUAL_DRAWS, 1)
+    )
     effort = min(_WORK_PER_SECOND * settings.time_limit / simulator.program((), fine=False).work, most)
 
     def check() -> None:
@@ -147,14 +155,18 @@ def _contest(simulator: RuleSimulator, run: Run, part: float) -> Contest:
 
     def report(rule: Tuned) -> None:
         if settings.progress is not None:
-            settings.progress(Progress(ENGINE, run.seconds, rule.objective if rule.excess <= 0 else None, None))
+            settings.progress(
+                Progress(ENGINE, run.seconds, rule.objective if rule.excess <= 0 else None, None)
+            )
 
     generator = np.random.default_rng(sampler.seed)
     return Contest(Trials(simulator, choice, margin, share, exact, generator, check), effort, report)
 
 
-def found_policy(scenario: Scenario, problem: Problem, settings: Settings, thorough: bool = True) -> PolicyAnswer:
-    """The best rule found. Ctrl-C ends the search, not the program. Unless `thorough`, nothing is compared."""
+def found_policy(
+    scenario: Scenario, problem: Problem, settings: Settings, thorough: bool = True
+) -> PolicyAnswer:
+    """The best rule found. Ctrl-C ends the search, not the program. Only if `thorough` is it compared."""
     run, stopped = Run(problem, settings), None
     part = min(settings.time_limit / _FULL_SECONDS, 1.0)
     with simulating(scenario, problem, run) as simulator:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
+from numpy.typing import NDArray
 
 from epiplan.answers.curves import BAND
 from epiplan.answers.side_searches import BUDGET
@@ -75,7 +76,7 @@ class Record:
     overshoots: tuple[Overshoot, ...]
     stuck: int
     objectives: Array
-    holds: Array
+    holds: NDArray[np.bool_]
     """By draw."""
 
     @property
@@ -93,7 +94,7 @@ class Record:
 def proofs(
     simulator: RuleSimulator, clauses: Sequence[Clause], check: Callable[[], None]
 ) -> tuple[DrawProof, ...]:
-    """For the tightest planning draws in which the rule holds; with exact draws, for all that are in doubt."""
+    """For the tightest planning draws in which the rule holds; with exact draws, for all in doubt too."""
     sampler, found = simulator.sampler, []
     with suppress(Stop):
         followed = simulator.program(clauses).follow(simulator.planning)
@@ -149,17 +150,30 @@ def recorded(
     )
 
 
-def _overshoots(simulator: RuleSimulator, found: Followed, holds: Array) -> tuple[Overshoot, ...]:
+def _overshoots(simulator: RuleSimulator, found: Followed, holds: NDArray[np.bool_]) -> tuple[Overshoot, ...]:
     problem, sampler, count = as_written(simulator.problem), simulator.sampler, len(holds)
     exact = sampler.basis == "exact"
-    allowed = count - math.ceil(sampler.share * count - 1e-9) if exact else failures_allowed(sampler.share, count)
-    constants = {name: x for name, x in problem.parameters.items() if name not in (*sampler.rows.fixed, *sampler.drifting)}
+    allowed = (
+        count - math.ceil(sampler.share * count - 1e-9) if exact else failures_allowed(sampler.share, count)
+    )
+    constants = {
+        name: x
+        for name, x in problem.parameters.items()
+        if name not in (*sampler.rows.fixed, *sampler.drifting)
+    }
     described: list[tuple[str, bool, bool, float | None]] = []
     for limit in problem.temporal + problem.goals:
         each = limit.condition
         if isinstance(each, Comparison):
-            bound = substitute(each.right, constants).value
-            described.append((limit.label, each.right is not ZERO, each.relation == "<=", None if bound is None else float(bound)))
+            value = substitute(each.right, constants).value
+            described.append(
+                (
+                    limit.label,
+                    each.right is not ZERO,
+                    each.relation == "<=",
+                    None if value is None else float(value),
+                )
+            )
         else:
             described.append((limit.label, True, True, None))
     if problem.min_reward is not None:
@@ -171,5 +185,7 @@ def _overshoots(simulator: RuleSimulator, found: Followed, holds: Array) -> tupl
         if len(over := excess[(excess > 0) & ~holds]):
             needed = float(excess[spared].max()) if allowed >= 0 else 0.0
             figures = len(over), float(np.quantile(over, 0.5, method="inverted_cdf")), float(over.max())
-            overshoots.append(Overshoot(label, *figures, relative, cap, bound, needed if 0 < needed < math.inf else None))
+            overshoots.append(
+                Overshoot(label, *figures, relative, cap, bound, needed if 0 < needed < math.inf else None)
+            )
     return tuple(overshoots)

@@ -62,8 +62,12 @@ def calendar(simulator: RuleSimulator, fresh: Array, run: Run) -> CalendarRival 
         return CalendarRival(outcome.status, outcome.seconds, None)
     # Half a step's slack, so that no rounding of a time moves a switch.
     slack = float(min(step.duration for step in outcome.plan.steps)) / 2
-    clauses = [clause(AlertStage(x.level, x.measures), (), f"t < {x.end_day - slack!r}", ()) for x in answer.periods]
-    return CalendarRival(outcome.status, outcome.seconds, recorded(simulator, tuple(clauses), fresh, run.check))
+    clauses = [
+        clause(AlertStage(x.level, x.measures), (), f"t < {x.end_day - slack!r}", ()) for x in answer.periods
+    ]
+    return CalendarRival(
+        outcome.status, outcome.seconds, recorded(simulator, tuple(clauses), fresh, run.check)
+    )
 
 
 def foresight(simulator: RuleSimulator, fresh: Array, rule: Record, run: Run) -> Foresight | None:

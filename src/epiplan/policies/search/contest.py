@@ -16,10 +16,10 @@ from epiplan.policies.search.stages import ladder_of
 from epiplan.policies.search.trials import Trials, Tuned
 from epiplan.policies.search.tuning import Tuner
 
-_ROUNDS = ((0.34, 1, 30), (0.26, 1.5, 45), (0.26, 4, 50))
+_ROUNDS = ((0.24, 1, 30), (0.28, 1, 45), (0.18, 2, 40), (0.18, 4, 50))
 """Each round's share of the effort, its batch as a multiple of the first, and the generations it wants."""
 _SIMPLE_SHARE = 0.08
-_SURVIVORS = 1 / 3
+_SURVIVORS = 3, 2, 1, 1
 _MOST_STARTS = 18
 _GENERATION, _SIMPLE_GENERATION, _EXACT_LANES = 32, 10, 256
 _LEAST_BATCH, _FAILURES_IN_BATCH, _MOST_BATCH = 64, 2.5, 512
@@ -65,7 +65,9 @@ class Contest:
         trials = self.trials
         stages = ladder_of(trials.simulator, trials.check)
         for clauses in dict.fromkeys([(), *((Clause(stage),) for stage in stages[1:][-1:])]):
-            found = trials.simulator.program(clauses, fine=trials.exact).follow(trials.margin, check=trials.check)
+            found = trials.simulator.program(clauses, fine=trials.exact).follow(
+                trials.margin, check=trials.check
+            )
             self._offer(Tuned(clauses, *map(float, trials.figures(found))), simple=True)
         if len(stages) == 1:
             return
@@ -81,7 +83,9 @@ class Contest:
                 tuner.evolve(min(math.ceil(generations), 3 * _ROUNDS[i][2]), batch)
             tuners.sort(key=lambda each: each.promise(draws))
             self.leader = tuners[0]
-            tuners = tuners[: math.ceil(len(tuners) * _SURVIVORS) if i == 0 else 1]
+            tuners = tuners[: _SURVIVORS[i]]
+            if i == 0:  # Evolution seldom finds by itself that a stage is best passed over.
+                tuners += map(self.leader.restarted, self.leader.ladder.skipping(self.leader.point))
         self._finish(draws)
 
     def _finish(self, draws: Array) -> None:
@@ -101,7 +105,10 @@ class Contest:
         program = simulator.program(clauses, fine=False, curves=True)
         found = program.follow(self.trials.choice[:, :_SIZING_DRAWS], check=self.trials.check)
         free = len(simulator.problem.kept)
-        return {x.name: np.nan_to_num(found.reading(x.name)[free:], posinf=0, neginf=0) for x in simulator.readings}
+        return {
+            x.name: np.nan_to_num(found.reading(x.name)[free:], posinf=0, neginf=0)
+            for x in simulator.readings
+        }
 
     def _simple_tuners(self, stages: tuple[AlertStage, ...]) -> Iterator[Tuner]:
         """One for each reading, begun from the best of many thresholds across the reading's range."""
@@ -116,9 +123,15 @@ class Contest:
             sign = -1 if apart[np.argmax(abs(apart) >= abs(apart).max() / 10)] < 0 else 1
             ladder = Ladder(simulator.scenario.options, stages, (name,), sign, span)
             top = max(abs(free[name]).max(), abs(held[name]).max()) or 1.0
-            decades = _SCAN_DECADES if sign > 0 else min(_SCAN_DECADES, math.log10(top / max(free[name].min(), 1e-300)))
+            decades = (
+                _SCAN_DECADES
+                if sign > 0
+                else min(_SCAN_DECADES, math.log10(top / max(free[name].min(), 1e-300)))
+            )
             count = int(min(max(points / 3, size), _MOST_SCANNED))
-            logs = math.log(top) - math.log(10) * trials.generator.uniform(0, decades, (count, len(stages) - 1))
+            logs = math.log(top) - math.log(10) * trials.generator.uniform(
+                0, decades, (count, len(stages) - 1)
+            )
             program = simulator.program(ladder.clauses(), ladder.coefficients, fine=False)
             tuner = Tuner(trials, ladder, program, logs[0], size)
             tuner.start_among(-np.sort(-sign * logs), self._batch)
@@ -138,5 +151,7 @@ class Contest:
         for _ in range(count - 1):
             gaps = trials.generator.uniform(-_WIDEST_GAP / 3, _WIDEST_GAP, len(logs) - 1).clip(0)
             move = trials.generator.uniform(0, _MOST_MOVE)
-            points.append(ladder.point(min(logs.max(), usual + _WIDEST_GAP) - move / 4 - np.cumsum([0, *gaps]), move))
+            points.append(
+                ladder.point(min(logs.max(), usual + _WIDEST_GAP) - move / 4 - np.cumsum([0, *gaps]), move)
+            )
         return [Tuner(trials, ladder, program, point, size) for point in points]

@@ -20,7 +20,10 @@ class Evolution:
         weights = math.log((size + 1) / 2) - np.log(np.arange(1, size // 2 + 1))
         self._weights = weights / weights.sum()
         self._mass = mass = 1 / float((self._weights**2).sum())
-        self._scale_rate, self._path_rate = (mass + 2) / (n + mass + 5), (4 + mass / n) / (n + 4 + 2 * mass / n)
+        self._scale_rate, self._path_rate = (
+            (mass + 2) / (n + mass + 5),
+            (4 + mass / n) / (n + 4 + 2 * mass / n),
+        )
         self._damping = 1 + self._scale_rate + 2 * max(0.0, math.sqrt((mass - 1) / (n + 1)) - 1)
         self._rank_one = 2 / ((n + 1.3) ** 2 + mass)
         self._rank_many = min(1 - self._rank_one, 2 * (mass - 1.75 + 1 / mass) / ((n + 2) ** 2 + mass))
@@ -35,7 +38,7 @@ class Evolution:
         self._scale = min(self._scale, _WIDEST / lengths.max())
         self._normal = self._generator.standard_normal(self._normal.shape)
         self._steps = self._normal @ (axes * lengths) @ axes.T
-        return self.mean + self._scale * self._steps
+        return np.asarray(self.mean + self._scale * self._steps)
 
     def tell(self, scores: Array) -> None:
         """Move towards the points of the last generation that scored lowest."""

@@ -74,6 +74,14 @@ class Ladder:
         moves = [move] * len(thresholds) if self.sizes else []
         return np.array([*thresholds, *moves, *[0.0] * (len(self.readings) - 1)])
 
+    def skipping(self, point: Array) -> Iterator[Array]:
+        """For each stage below the strictest: the point at which the next one comes as soon as it does."""
+        stages, count = np.array([k for k, _ in self._gates]), len(self._gates)
+        for k in range(1, len(self.stages) - 1):
+            own, above, new = np.flatnonzero(stages == k), np.flatnonzero(stages == k + 1), point.copy()
+            new[own], new[count + own] = point[above].max(), point[count + above].mean()
+            yield new
+
     @property
     def simplifications(self) -> list[tuple[int, float]]:
         """Entries of a point, each with a value that would make the rule shorter."""
@@ -107,11 +115,18 @@ class Ladder:
         index = self.readings[0] + "".join(map(_term, weights, self.readings[1:]))
         elapsed = f"(t - {self.span[0]:g})" if self.span[0] else "t"
         found: list[Clause] = []
+        gates: dict[tuple[int, str], tuple[str, ...]] = {}
         for i, (k, sources) in enumerate(self._gates):
             threshold = _number(given[i]) + (_term(given[count + i], elapsed) if self.sizes else "")
-            when = "" if given[i] == -self.sign * np.inf else f"{index} {'>=' if self.sign > 0 else '<='} {threshold}"
+            when = (
+                ""
+                if given[i] == -self.sign * np.inf
+                else f"{index} {'>=' if self.sign > 0 else '<='} {threshold}"
+            )
             if given[i] != self.sign * np.inf:
-                found += (clause(*each, when, [*self.readings, *names]) for each in self._routed(k, sources))
+                gates[k, when] = () if (k, when) in gates else sources
+        for (k, when), sources in gates.items():
+            found += (clause(*each, when, [*self.readings, *names]) for each in self._routed(k, sources))
         detours = (clause(stage, sources, "", ()) for stage, sources in self._routed(0, ()))
         return *found, *(each for each in detours if each.stage != self.stages[0])
 
@@ -119,7 +134,9 @@ class Ladder:
         """Where `next` bars the way to a stage, the first level on the way there is wanted in its place."""
         goal, routes = self.stages[k], dict[AlertStage, list[str]]()
         for name in sources or [each.name for each in self.options.levels]:
-            routes.setdefault(goal._replace(level=_first_hop(self.options, name, goal.level)), []).append(name)
+            routes.setdefault(goal._replace(level=_first_hop(self.options, name, goal.level)), []).append(
+                name
+            )
         if list(routes) == [goal]:
             yield goal, sources
         else:

@@ -42,9 +42,13 @@ def _harms(simulator: RuleSimulator, stages: Sequence[AlertStage], check: Callab
     problem, shown = simulator.problem, simulator.dynamics.shown
     clauses = [clause(stage, (), f"k[0] == {i}", ["k[0]"]) for i, stage in enumerate(stages)]
     program = simulator.program(clauses, ["k[0]"], fine=False, curves=True)
-    found = program.follow(simulator.planning[:, :_TRIAL_DRAWS], np.arange(len(stages), dtype=float)[None], check)
+    found = program.follow(
+        simulator.planning[:, :_TRIAL_DRAWS], np.arange(len(stages), dtype=float)[None], check
+    )
     delay = max((float(lag.delay) for lag in problem.lags.values()), default=0.0)
-    row = int(np.argmin(abs(np.array(found.writer.moments) - float(problem.kept_until) - delay - _TRIAL_DAYS)))
+    row = int(
+        np.argmin(abs(np.array(found.writer.moments) - float(problem.kept_until) - delay - _TRIAL_DAYS))
+    )
     harms = [(x.relation == "<=", found.series(f"@left{i}")[row]) for i, x in enumerate(shown)]
     with np.errstate(all="ignore"):
         harms = harms or [(True, found.objective - problem.objective.cost_weight * found.cost)]

@@ -30,7 +30,12 @@ class Tuner:
         self._evolution = Evolution(point, ladder.spread, size, trials.generator)
         self._price, self._elite = _PRICES[1], point[None]
 
-    def figures(self, points: Array, draws: Array, smooth: bool = True, rounded: bool = False) -> tuple[Array, Array]:
+    def restarted(self, point: Array) -> "Tuner":
+        return Tuner(self.trials, self.ladder, self._program, point, self._evolution.size)
+
+    def figures(
+        self, points: Array, draws: Array, smooth: bool = True, rounded: bool = False
+    ) -> tuple[Array, Array]:
         """The mean objective and the excess of each row of `points`."""
         values = self.ladder.decoded(points, rounded or self.trials.exact)
         return self.trials.figures(self._program.follow(draws, values, self.trials.check), smooth)
@@ -58,7 +63,9 @@ class Tuner:
                 miss = float(np.median(excess[np.argsort(scores)[: len(scores) // 4]]))
             else:
                 self.point = evolution.mean
-                miss = float(self.figures(self.point[None], trials.batch(_STEERING_BATCHES * batch), False)[1][0])
+                miss = float(
+                    self.figures(self.point[None], trials.batch(_STEERING_BATCHES * batch), False)[1][0]
+                )
             self._price += max(self._price, 1.0) * min(max(miss, -_PRICE_STEP), _PRICE_STEP)
             self._price = min(max(self._price, _PRICES[0]), _PRICES[2])
         if trials.exact:
@@ -81,7 +88,9 @@ class Tuner:
             point[index] = value
             if abs(self.point[index]) != abs(value):
                 dearer, further = self.figures(point[None], draws)
-                if dearer <= objective + slack * abs(objective) and further <= max(excess + slack, 0.0):
+                if dearer <= objective + slack * abs(objective) and further <= np.maximum(
+                    excess + slack, 0.0
+                ):
                     self.point = point
 
     def _shift(self) -> None:
@@ -110,7 +119,9 @@ class Tuner:
         """The best rule with round thresholds near the point, by the margin draws."""
         trials, ladder, program = self.trials, self.ladder, self._program
         if trials.exact:
-            safer = self.point + np.geomspace(_FIRST_SHIFT, _MOST_SHIFT, _ROUNDINGS)[:, None] * ladder.stricter
+            safer = (
+                self.point + np.geomspace(_FIRST_SHIFT, _MOST_SHIFT, _ROUNDINGS)[:, None] * ladder.stricter
+            )
             points = np.vstack([self.point, self._elite, safer])
             program = trials.simulator.program(ladder.clauses(), ladder.coefficients)
         else:
@@ -118,13 +129,16 @@ class Tuner:
             points = self._roundings()
         values = ladder.decoded(points, rounded=True)
         objective, excess = trials.figures(program.follow(trials.margin, values, trials.check))
-        best = min(range(len(points)), key=lambda i: rank(objective[i], excess[i]))
+        ranks = list(map(rank, objective.tolist(), excess.tolist()))
+        best = ranks.index(min(ranks))
         return Tuned(ladder.clauses(values[:, best]), float(objective[best]), float(excess[best]))
 
     def _roundings(self) -> Array:
         """A few points whose rounded thresholds do about as well as the point's own, and some safer ones."""
         trials, stricter = self.trials, self.ladder.stricter
-        draws = trials.margin[:, : max(trials.margin.shape[1] // _ROUNDINGS * _FINALISTS, _ROUNDINGS * _FINALISTS)]
+        draws = trials.margin[
+            :, : max(trials.margin.shape[1] // _ROUNDINGS * _FINALISTS, _ROUNDINGS * _FINALISTS)
+        ]
         jitter = _JITTER * trials.generator.standard_normal((_ROUNDINGS, len(self.point)))
         points = self.point + jitter * (self.point != 0)
         points = points[np.unique(self.ladder.decoded(points, True), axis=1, return_index=True)[1]]

@@ -14,7 +14,21 @@ from epiplan.engines.search.compiler import entry, inlined
 from epiplan.policies.simulation.tape import CODES, LANES
 
 _FUSED, _MUL, _ADD, _SUB, _COPY, _MAX, _AT_LEAST, _DIV, _FILL, _DRAWN, _TRIED, _STORE = (
-    CODES[name] for name in ("fused", "mul", "add", "sub", "copy", "max", "at_least", "div", "fill", "drawn", "tried", "store")
+    CODES[name]
+    for name in (
+        "fused",
+        "mul",
+        "add",
+        "sub",
+        "copy",
+        "max",
+        "at_least",
+        "div",
+        "fill",
+        "drawn",
+        "tried",
+        "store",
+    )
 )
 _MIN, _POW, _EXP, _LOG, _SQRT, _SIN = (CODES[name] for name in ("min", "pow", "exp", "log", "sqrt", "sin"))
 _CACHE_LINE = 8  # In numbers.
@@ -36,7 +50,9 @@ def _seldom(op: Any, x: float, y: float) -> float:
     return math.sin(x) if op == _SIN else math.cos(x)
 
 
-@entry("void(u8[:, ::1], i8[:, ::1], f8[::1], i8, f8[:, ::1], u8[::1], f8[:, ::1], u8[::1], f8[:, ::1], i8, i8)")
+@entry(
+    "void(u8[:, ::1], i8[:, ::1], f8[::1], i8, f8[:, ::1], u8[::1], f8[:, ::1], u8[::1], f8[:, ::1], i8, i8)"
+)
 def execute(
     code: Any,
     agenda: Any,

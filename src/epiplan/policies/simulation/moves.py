@@ -12,6 +12,7 @@ from fractions import Fraction
 from functools import partial, reduce
 
 import numpy as np
+from numpy.typing import NDArray
 
 from epiplan.formulas.conditions import Comparison, relative_excess, worst
 from epiplan.formulas.expression import ONE, ZERO, Expr, apply, exact, symbol, total
@@ -24,6 +25,7 @@ from epiplan.scenario.model.options import Options, action
 
 STUCK = "@stuck"
 _SLACK = 1e-9  # In days: what sums of step lengths may be out by in floats.
+_Steps = NDArray[np.bool_]
 _greater = partial(apply, "max")
 
 
@@ -71,7 +73,7 @@ class Permissions:
                 may[level.name, 1] = may[level.name, 1] & may[other.name, 0]
         self._leave = {x.name: self._leave_of(x, may[x.name, 1], may[x.name, 0]) for x in options.all}
 
-    def _windows(self, problem: Problem, option: Option, on: int) -> Array:
+    def _windows(self, problem: Problem, option: Option, on: int) -> _Steps:
         times = np.array(self._times, dtype=float)
         values = {action(option): float(on), TIME: times[:-1], DURATION: np.diff(times)}
         allowed = np.ones(len(times) - 1, dtype=bool)
@@ -80,13 +82,13 @@ class Permissions:
                 allowed &= relative_excess(each.condition, values) <= problem.tolerance
         return allowed
 
-    def _told(self, name: str, values: Array) -> Expr:
+    def _told(self, name: str, values: Array | _Steps) -> Expr:
         if values.dtype == bool and values.all():
             return ONE
         self.by_step[name] = values.astype(float)
         return symbol(name)
 
-    def _leave_of(self, option: Option, may_be_on: Array, may_be_off: Array) -> _Leave:
+    def _leave_of(self, option: Option, may_be_on: _Steps, may_be_off: _Steps) -> _Leave:
         times, name = self._times, option.name
         ends = [
             min(max(bisect_left(times, time + exact(option.min_days - _SLACK)), i + 1), len(times) - 1)

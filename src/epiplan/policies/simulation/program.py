@@ -9,6 +9,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import partial
+from itertools import pairwise
 
 from epiplan.engines.discrete.legs import Leg, LegSchedule
 from epiplan.formulas.conditions import Comparison, Constraint, comparisons, worst
@@ -49,7 +50,9 @@ class DrawRows:
 class Dynamics:
     """The parts of the program that are the same for every rule."""
 
-    def __init__(self, scenario: Scenario, problem: Problem, readings: Sequence[Watched], layout: DrawRows) -> None:
+    def __init__(
+        self, scenario: Scenario, problem: Problem, readings: Sequence[Watched], layout: DrawRows
+    ) -> None:
         assert isinstance(problem.timing, Grid)
         self.options, self.problem, self.readings, self.layout = scenario.options, problem, readings, layout
         self.times = problem.timing.times
@@ -63,10 +66,17 @@ class Dynamics:
         self.titles += [part.text for part in priced]
         sums = {f"{x.name}@sum": x.quantity for x in readings if x.spec.average_days}
         whole = replace(problem, odes={**scenario.model.totals, **problem.odes, **sums})
-        seen = [*self.limits, *problem.objective.terms, *(x.quantity for x in readings)]
+        seen: list[Constraint | Expr] = [
+            *self.limits,
+            *problem.objective.terms,
+            *(x.quantity for x in readings),
+        ]
         self.odes = {name: whole.odes[name] for name in whole.feeding([*(x.names for x in seen), sums])}
         exact_readings = {x.name: x.quantity for x in readings}
-        self.schedule = LegSchedule(replace(whole, odes={**self.odes, **{f"@{k}": v for k, v in exact_readings.items()}}), shifted=False)
+        self.schedule = LegSchedule(
+            replace(whole, odes={**self.odes, **{f"@{k}": v for k, v in exact_readings.items()}}),
+            shifted=False,
+        )
         self.looks: dict[Fraction, list[tuple[int, int, int]]] = {}
         """At each moment: for which reading, step and end of its window a value is noted."""
         for i, each in enumerate(readings):
@@ -83,7 +93,9 @@ class Dynamics:
         rates = substitute_all(list(self.odes.values()), self.problem.parameters)
         moments = sharp_moments(rates, float(self.problem.hold_until), longest)
         if moments is None:
-            raise InputError("a rate changes with time too quickly, too often, to be followed. Smooth it.", "model")
+            raise InputError(
+                "a rate changes with time too quickly, too often, to be followed. Smooth it.", "model"
+            )
         self.schedule.add_moments([Fraction(each) for each in moments])
 
     def _runge_kutta(self) -> dict[str, Expr]:
@@ -92,7 +104,10 @@ class Dynamics:
         for share in (h / 2, h / 2, h):
             moved = {x: share * k + symbol(x) for x, k in zip(names, slopes[-1], strict=True)}
             slopes.append(substitute_all(rates, moved | {TIME: symbol(TIME) + share}))
-        new = [h / 6 * (a + d) + (h / 3 * (b + c) + symbol(x)) for x, a, b, c, d in zip(names, *slopes, strict=True)]
+        new = [
+            h / 6 * (a + d) + (h / 3 * (b + c) + symbol(x))
+            for x, a, b, c, d in zip(names, *slopes, strict=True)
+        ]
         return dict(zip(names, new, strict=True)) | {TIME: symbol(TIME) + h}
 
     def excess(self, limit: Constraint) -> Expr:
@@ -109,7 +124,12 @@ class ProgramWriter:
     """Writes the program. With `curves`, it also stores the readings, and the limits' sides at `moments`."""
 
     def __init__(
-        self, dynamics: Dynamics, clauses: Sequence[Clause], tried: Sequence[str], longest: float, curves: bool
+        self,
+        dynamics: Dynamics,
+        clauses: Sequence[Clause],
+        tried: Sequence[str],
+        longest: float,
+        curves: bool,
     ) -> None:
         self.dynamics, self._longest, self._curves = dynamics, longest, curves
         self.tape = Assembler([TIME, _STEP, DURATION])
@@ -131,7 +151,12 @@ class ProgramWriter:
         self.tape.finish()
 
     def _write_blocks(self, clauses: Sequence[Clause]) -> None:
-        tape, dynamics, problem, options = self.tape, self.dynamics, self.dynamics.problem, self.dynamics.options
+        tape, dynamics, problem, options = (
+            self.tape,
+            self.dynamics,
+            self.dynamics.problem,
+            self.dynamics.options,
+        )
         ((final, peaks),) = problem.objective.groups
         self._peaks = {f"@peak{i}": term for i, term in enumerate(peaks)}
         excesses = [(excess_name(i), dynamics.excess(each)) for i, each in enumerate(dynamics.limits)]
@@ -152,13 +177,17 @@ class ProgramWriter:
         stage += total(len(options.levels) * 2**i * symbol(action(x)) for i, x in enumerate(options.measures))
         paid = {COST: symbol(COST) - problem.reward, STAGE: stage}
         self._count = tape.block(dynamics.permissions.counted(before) | paid)
-        self._sides = {f"@{side}{i}": x for i, pair in enumerate(dynamics.curves) for side, x in zip(("left", "right"), pair, strict=True)}
+        self._sides = {
+            f"@{side}{i}": x
+            for i, pair in enumerate(dynamics.curves)
+            for side, x in zip(("left", "right"), pair, strict=True)
+        }
         self._show = tape.block(self._sides)
         # Values noted or decided for a step are kept in a ring of registers, just long enough.
         waits = [x.spec.delay_days + x.spec.average_days for x in dynamics.readings]
         waits += [float(lag.delay) for lag in problem.lags.values()]
         times = dynamics.times
-        gaps = sorted(b - a for a, b in zip(times, times[1:], strict=False))
+        gaps = sorted(b - a for a, b in pairwise(times))
         self._ring = 3 + math.ceil(max(waits) / gaps[len(gaps) // 2]) + len(problem.kept)
 
     def _readings(self) -> Iterator[tuple[str, Expr]]:
@@ -167,7 +196,10 @@ class ProgramWriter:
             if each.spec.average_days:
                 value = (value - symbol(f"@end{i},1")) * (1 / exact(each.spec.average_days))
             error = error_name(each.name)
-            yield reading_symbol(each.name), value * (symbol(error) if error in self.dynamics.layout.varying else ONE)
+            yield (
+                reading_symbol(each.name),
+                value * (symbol(error) if error in self.dynamics.layout.varying else ONE),
+            )
 
     def _open(self, tried: Sequence[str]) -> None:
         tape, dynamics, problem = self.tape, self.dynamics, self.dynamics.problem
@@ -216,7 +248,9 @@ class ProgramWriter:
         tape.run(self._count)
         for lag in dynamics.problem.lags.values():
             tape.copy(f"{lag.action},{step % self._ring}", lag.action)
-        for name in (STAGE, *(reading_symbol(x.name) for x in dynamics.readings)) if self._curves else (STAGE,):
+        for name in (
+            (STAGE, *(reading_symbol(x.name) for x in dynamics.readings)) if self._curves else (STAGE,)
+        ):
             tape.store(name)
 
     def _follow(self, leg: Leg, step: int) -> None:

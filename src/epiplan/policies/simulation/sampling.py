@@ -35,17 +35,22 @@ _STREAM = 13  # Keeps these draws apart from those that the scenario makes from 
 class Sampler:
     """Makes tables with a column for each draw, and the rows that `rows` describes."""
 
-    def __init__(self, scenario: Scenario, problem: Problem, readings: Sequence[Watched]) -> None:
+    def __init__(
+        self, scenario: Scenario, problem: Problem, readings: Sequence[Watched], like_a_plan: bool
+    ) -> None:
         assert isinstance(problem.timing, Grid)
         self._scenario, self._problem, self._days = scenario, problem, problem.timing.times[:-1]
         spec, fit = scenario.spec.uncertainty, scenario.fitted
         self.seed, self.share = (spec.seed, spec.share) if spec else (0, 1.0)
-        self._ranges = spec.ranges if spec and not fit else {}
+        self._ranges = spec.ranges if spec and not fit and not like_a_plan else {}
         self._errors = {error_name(x.name): x.spec.error for x in readings if x.spec.error}
-        self._drift = fit.drift if fit else None
+        self._drift = fit.drift if fit and not like_a_plan else None
         self.drifting = self._drift.names if self._drift else ()
         self._known, self._held_out = list(scenario.runs), list[Variant]()
-        self.basis = self._split()
+        few: Basis = "listed" if self._errors or self.drifting else "exact"
+        self.basis: Basis = (
+            "ranges" if self._ranges else "held_out" if not like_a_plan and self._split() else few
+        )
         if self.basis != "exact" and self.share == 1:
             rows = len(self._held_out)
             self.share = SURE_SHARE if not rows or rows >= fewest_draws(SURE_SHARE) else _showable(rows)
@@ -58,9 +63,8 @@ class Sampler:
         ]
         self.rows = DrawRows(tuple(fixed), (*self._errors, *self.drifting))
 
-    def _split(self) -> Basis:
-        if self._ranges:
-            return "ranges"
+    def _split(self) -> bool:
+        """Set draws aside, if there are enough."""
         for draw in self._scenario.draws.fresh:
             with suppress(InputError):  # A draw that describes no possible epidemic tests nothing.
                 self._held_out.append(self._scenario.inputs.resolved(draw))
@@ -70,7 +74,7 @@ class Sampler:
             order = np.random.default_rng(self.seed).permutation(len(self._known))
             self._held_out = [self._known[i] for i in order[half:]]
             self._known = [self._known[i] for i in order[:half]]
-        return "held_out" if self._held_out else "listed" if self._errors or self.drifting else "exact"
+        return bool(self._held_out)
 
     @property
     def size(self) -> int:
@@ -110,12 +114,16 @@ class Sampler:
         paths = self._drift.paths(runs, self._days, generator) if self._drift else {}
         for i, name in enumerate(self.rows.varying):
             shape = len(self._days), count
-            varied = paths[name] if name in paths else np.exp(self._errors[name] * generator.standard_normal(shape))
+            varied = (
+                paths[name]
+                if name in paths
+                else np.exp(self._errors[name] * generator.standard_normal(shape))
+            )
             table[first + i :: stride] = varied
         return table
 
     def _sampled(self, count: int, generator: np.random.Generator) -> dict[str, Array]:
-        inputs, given = self._scenario.inputs, {}
+        inputs, given = self._scenario.inputs, dict[str, Array]()
         for name, (low, high) in self._ranges.items():
             drawn = generator.uniform(low, high, count)
             given |= {key: share * drawn for key, share in inputs.targets(name).items()}
@@ -147,4 +155,7 @@ class Sampler:
 
 def _showable(rows: int) -> float:
     """The highest whole percentage that so many draws can show with one failure or so to spare."""
-    return max((share / 100 for share in range(1, 100) if _SPARE_ROWS * fewest_draws(share / 100) <= rows), default=0.01)
+    return max(
+        (share / 100 for share in range(1, 100) if _SPARE_ROWS * fewest_draws(share / 100) <= rows),
+        default=0.01,
+    )

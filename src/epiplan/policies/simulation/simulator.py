@@ -49,7 +49,9 @@ def objections(scenario: Scenario) -> None:
         raise InputError(f"{reason} Give one number, such as 7.", "schedule.step_days", file)
     if timing.earliest:
         reason = "an alert rule sees only its readings, so it cannot know when the goal is met."
-        raise InputError(f"{reason} Remove it, and at_end is judged on the last day.", "schedule.finish", file)
+        raise InputError(
+            f"{reason} Remove it, and at_end is judged on the last day.", "schedule.finish", file
+        )
 
 
 @dataclass(frozen=True)
@@ -68,7 +70,7 @@ class Followed:
 
     @property
     def objective(self) -> Array:
-        return np.nan_to_num(self.series(OBJECTIVE)[0], nan=np.inf, posinf=np.inf)
+        return np.asarray(np.nan_to_num(self.series(OBJECTIVE)[0], nan=np.inf, posinf=np.inf))
 
     @property
     def stuck(self) -> Array:
@@ -102,11 +104,14 @@ class Followed:
 class RuleSimulator:
     """A scenario, ready for rules. `problem` is the scenario's, with any kept decisions."""
 
-    def __init__(self, scenario: Scenario, problem: Problem, pool: Executor) -> None:
+    def __init__(
+        self, scenario: Scenario, problem: Problem, pool: Executor, like_a_plan: bool = False
+    ) -> None:
+        """If `like_a_plan`, the planning draws are all that count, and nothing drifts."""
         objections(scenario)
         self.scenario, self.problem, self.pool = scenario, problem, pool
         self.readings = watched(scenario)
-        self.sampler = Sampler(scenario, problem, self.readings)
+        self.sampler = Sampler(scenario, problem, self.readings, like_a_plan)
         self.dynamics = Dynamics(scenario, problem, self.readings, self.sampler.rows)
         self.times = self.dynamics.times
         self._longest = min(float(self.dynamics.schedule.longest_step), _LONGEST_DAYS)
@@ -146,8 +151,12 @@ class RuleSimulator:
     ) -> "RuleProgram":
         program = RuleProgram(ProgramWriter(self.dynamics, clauses, tried, longest, curves), self.pool)
         if program.work > MAX_WORK:
-            size = f"one draw takes {program.work:,} operations, over the limit of {MAX_WORK:,} for alert rules."
-            raise InputError(f"{size} Use fewer groups or days, or slower rates.", "model", self.scenario.file)
+            size = (
+                f"one draw takes {program.work:,} operations, over the limit of {MAX_WORK:,} for alert rules."
+            )
+            raise InputError(
+                f"{size} Use fewer groups or days, or slower rates.", "model", self.scenario.file
+            )
         return program
 
     def stage(self, code: float) -> AlertStage:
@@ -181,7 +190,9 @@ class RuleProgram:
         table, tape = np.ascontiguousarray(draws), self.writer.tape
         count = tried.shape[1] * table.shape[1]
         lanes = -(-count // LANES) * LANES
-        candidate, draw = np.divmod(np.arange(lanes, dtype=np.uint64) % np.uint64(count), np.uint64(table.shape[1]))
+        candidate, draw = np.divmod(
+            np.arange(lanes, dtype=np.uint64) % np.uint64(count), np.uint64(table.shape[1])
+        )
         results = np.empty((tape.rows, lanes))
         size = LANES * max(min(_CHUNK_WORK // self.work, lanes // _LEAST_CHUNKS) // LANES, 1)
 

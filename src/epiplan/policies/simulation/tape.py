@@ -9,7 +9,20 @@ from epiplan.formulas.program import evaluate
 
 LANES = 128
 _LANE_BY_LANE = ("min", "pow", "exp", "log", "sqrt", "sin", "cos")
-_VECTORISED = ("fused", "mul", "add", "sub", "copy", "max", "at_least", "div", "fill", "drawn", "tried", "store")
+_VECTORISED = (
+    "fused",
+    "mul",
+    "add",
+    "sub",
+    "copy",
+    "max",
+    "at_least",
+    "div",
+    "fill",
+    "drawn",
+    "tried",
+    "store",
+)
 CODES = {name: i for i, name in enumerate(_VECTORISED + _LANE_BY_LANE)}
 _SLOW = 30  # A call of `exp` or the like takes as long as this many vectorised instructions.
 
@@ -101,7 +114,9 @@ class Assembler:
             sources = [where[arg] if arg in where else self._place(arg) for arg in args]
             home = homes.get(node)
             # A target that shared a register with a source would stop the loop from being vectorised.
-            if home is not None and (home is node or (home not in kept and (home in read or home not in last_use))):
+            if home is not None and (
+                home is node or (home not in kept and (home in read or home not in last_use))
+            ):
                 where[node] = self._place(home)
             else:
                 where[node] = self._spare.pop() if self._spare else self._new()

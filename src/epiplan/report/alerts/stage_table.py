@@ -25,7 +25,9 @@ class StageTable:
 
 
 def stage_table(clauses: Sequence[Clause], baseline: str, readings: Sequence[str]) -> StageTable:
-    found = {x.when: None if _JOINED.search(x.when) else _COMPARISON.fullmatch(x.when) for x in clauses if x.when}
+    found = {
+        x.when: None if _JOINED.search(x.when) else _COMPARISON.fullmatch(x.when) for x in clauses if x.when
+    }
     lefts = {match and match[1] for match in found.values()}
     index = next(iter(lefts)) if len(lefts) == 1 and len(found) > 1 and INDEX not in readings else None
     index = None if index in (*readings, "t") else index
@@ -35,7 +37,10 @@ def stage_table(clauses: Sequence[Clause], baseline: str, readings: Sequence[str
         if match := found.get(each.when):
             threshold = match[3]
             if slope := _MOVING.fullmatch(threshold):
-                threshold, moving = f"{slope[1]}, {'rising' if slope[2] == '+' else 'falling'} {slope[3]} a day", True
+                threshold, moving = (
+                    f"{slope[1]}, {'rising' if slope[2] == '+' else 'falling'} {slope[3]} a day",
+                    True,
+                )
             when = f"{INDEX if index else match[1]} {_RELATIONS[match[2]]} {threshold}"
         rows.append((str(each.stage), ", ".join(each.sources) or "any", when))
         if not each.when and not each.sources:
@@ -49,8 +54,6 @@ def stage_table(clauses: Sequence[Clause], baseline: str, readings: Sequence[str
 
 def spoken(table: StageTable) -> str:
     """The table on one line."""
-    parts = [
-        f"{stage}{f' from {sources}' * (sources != 'any')} {when if when in ('always', 'otherwise') else f'if {when}'}"
-        for stage, sources, when in table.rows
-    ]
+    rows = [(a, b, c if c in ("always", "otherwise") else f"if {c}") for a, b, c in table.rows]
+    parts = [f"{stage}{f' from {sources}' * (sources != 'any')} {when}" for stage, sources, when in rows]
     return "; ".join(parts) + (f"; {INDEX} = {table.index}" if table.index else "")

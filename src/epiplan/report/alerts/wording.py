@@ -1,27 +1,19 @@
 """An alert rule's answer in plain sentences. The terminal, the report and the page all use these."""
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 from epiplan.answers.alerts.policy import PolicyAnswer
 from epiplan.answers.alerts.record import Overshoot, Record
 from epiplan.answers.side_searches import BUDGET
-from epiplan.policies.confidence import CONFIDENCE, fewest_draws
+from epiplan.policies.confidence import fewest_draws
 from epiplan.policies.readings import Watched
+from epiplan.report.alerts.claims import claims, percent
 from epiplan.report.alerts.stage_table import INDEX, StageTable, stage_table
 from epiplan.report.terminal import aligned, section
 from epiplan.report.wording import figure, rounded
-from epiplan.scenario.recovery import DUE
 
 HEADINGS = ("Stage", "From", "When")
-
-
-def percent(share: float, up: bool = False) -> str:
-    """Rounded in one direction, by default down, so that no share seems to meet what it misses."""
-    places = 100 if 0.99 < share < 1 else 10
-    scaled = round(100 * places * share, 6)
-    return f"{(math.ceil(scaled) if up else math.floor(scaled)) / places:g}%"
 
 
 def _days(count: float) -> str:
@@ -34,7 +26,9 @@ class PolicyWording:
 
     def table(self, record: Record) -> StageTable:
         answer = self.answer
-        return stage_table(record.clauses, answer.scenario.options.levels[0].name, [x.name for x in answer.readings])
+        return stage_table(
+            record.clauses, answer.scenario.options.levels[0].name, [x.name for x in answer.readings]
+        )
 
     @property
     def _single(self) -> bool:
@@ -42,7 +36,7 @@ class PolicyWording:
 
     @property
     def _aim(self) -> str:
-        return f"{'' if self._single else 'mean '}{'objective' if self.answer.problem.objective.terms else 'cost'}"
+        return "mean " * (not self._single) + ("objective" if self.answer.problem.objective.terms else "cost")
 
     def _holds(self, record: Record) -> str:
         if self._single:
@@ -59,12 +53,17 @@ class PolicyWording:
             value += f", at a cost of {figure(record.mean_cost)}"
         figures = f"{value}; it {self._holds(record)}"
         if self.answer.settings is None:
-            verdicts = {"holds": "The rule is valid", "fails": "The rule is NOT valid", "undecided": "Too close to call"}
+            verdicts = {
+                "holds": "The rule is valid",
+                "fails": "The rule is NOT valid",
+                "undecided": "Too close to call",
+            }
             return f"{verdicts[record.verdict]}: {figures}."
         if record.verdict == "holds":
             return f"Best rule found: {figures}."
-        goal = "keep the limits" if self._single else f"hold in {percent(record.share)} of draws"
-        return f"No rule was {'shown' if record.verdict == 'undecided' else 'found'} to {goal}. The nearest: {figures}."
+        goal = "keep the limits" if self._single else f"hold in {100 * record.share:g}% of draws"
+        verb = "shown" if record.verdict == "undecided" else "found"
+        return f"No rule was {verb} to {goal}. The nearest: {figures}."
 
     def notes(self, table: StageTable) -> list[str]:
         """How to read a table."""
@@ -75,10 +74,14 @@ class PolicyWording:
         if table.index:
             notes.append(f"The {INDEX} is {table.index}.")
         if table.moving:
-            notes.append(f"Thresholds move from {answer.scenario.calendar.spoken(answer.problem.kept_until)}.")
+            notes.append(
+                f"Thresholds move from {answer.scenario.calendar.spoken(answer.problem.kept_until)}."
+            )
         if len(table.rows) > 1:
             every = "Every day" if step == 1 else f"Every {_days(step)}"
-            notes.append(f"{every}, take the first row that applies, and move if the scenario's rules allow it.")
+            notes.append(
+                f"{every}, take the first row that applies, and move if the scenario's rules allow it."
+            )
         return notes
 
     @property
@@ -107,7 +110,11 @@ class PolicyWording:
         if (bound := each.eased(each.needed)) is None:
             return f"easing {each.limit} by {self._amount(each, rounded(each.needed, True))}"
         value = figure(rounded(bound, each.cap))
-        return f"a max_cost of {value}" if each.limit == BUDGET else f"a {'capacity' if each.cap else 'bound'} of {value} in {each.limit}"
+        return (
+            f"a max_cost of {value}"
+            if each.limit == BUDGET
+            else f"a {'capacity' if each.cap else 'bound'} of {value} in {each.limit}"
+        )
 
     def _amount(self, each: Overshoot, excess: float) -> str:
         if not math.isfinite(excess):
@@ -128,15 +135,16 @@ class PolicyWording:
             found = [
                 f"The cost is from {low} to {high} in 90% of draws, with a median of {middle}.",
                 f"Mean days in each stage: {days}.",
-                f"The stage changes {record.mean_changes:.1f} times on average; from {fewest:g} to {most:g} in 90% of draws.",
+                f"The stage changes {record.mean_changes:.1f} times on average, and from {fewest:g} to "
+                f"{most:g} times in 90% of draws.",
             ]
-        stuck = f"In {record.stuck:,} draws the rule leads to a step at which the scenario's rules allow nothing."
+        stuck = f"In {record.stuck:,} draws the rule comes to a step where the scenario allows nothing."
         return [*found, *map(self._overshoot, record.overshoots), *[stuck] * bool(record.stuck)]
 
     def _overshoot(self, each: Overshoot) -> str:
-        if each.draws == 1:
-            return f"{each.limit} breaks{' in 1 draw' * (not self._single)}, by {self._amount(each, each.worst)}."
         usual, worst = self._amount(each, each.median), self._amount(each, each.worst)
+        if each.draws == 1:
+            return f"{each.limit} breaks{' in 1 draw' * (not self._single)}, by {worst}."
         return f"{each.limit} breaks in {each.draws:,} draws: typically by {usual}, and at worst by {worst}."
 
     def _beside(self, objective: float) -> str:
@@ -154,82 +162,49 @@ class PolicyWording:
     @property
     def simplicity(self) -> list[str]:
         if self.simple is None:
-            return ["No rule with more readings or with moving thresholds did better."] * bool(self.answer.simple and not self.answer.stopped)
-        short = " That is not enough to show the share asked." * (self.simple.verdict != "holds" and not self._single)
-        return [f"Its {self._aim} is {self._beside(self.simple.mean_objective)}, and it {self._holds(self.simple)}.{short}"]
+            return ["No rule with more readings or with moving thresholds did better."] * bool(
+                self.answer.simple and not self.answer.stopped
+            )
+        short = " That is not enough to show the share asked." * (
+            self.simple.verdict != "holds" and not self._single
+        )
+        return [
+            f"Its {self._aim} is {self._beside(self.simple.mean_objective)}, "
+            f"and it {self._holds(self.simple)}.{short}"
+        ]
 
     @property
     def comparisons(self) -> list[str]:
         calendar, foresight, found = self.answer.calendar, self.answer.foresight, []
         if calendar is not None and calendar.record is not None:
             value = f"{self._aim} {self._beside(calendar.record.mean_objective)}"
-            found.append(f"The best calendar found in {calendar.seconds:.0f} s has {value}, and {self._holds(calendar.record)}.")
+            found.append(
+                f"The best calendar found in {calendar.seconds:.0f} s has {value}, "
+                f"and {self._holds(calendar.record)}."
+            )
         elif calendar is not None:
-            none = "can meet the limits" if calendar.status == "infeasible" else f"was found in {calendar.seconds:.0f} s"
+            none = (
+                "can meet the limits"
+                if calendar.status == "infeasible"
+                else f"was found in {calendar.seconds:.0f} s"
+            )
             found.append(f"No calendar {none}.")
         if foresight is not None and not self._single:
             error = f", give or take {figure(2 * foresight.error, 2)}" * bool(foresight.error)
             found.append(
-                f"With perfect foresight the {self._aim} would be about {self._beside(foresight.objective)}{error}. "
-                f"This is an estimate from plans for {foresight.draws} of the same draws, and no bound."
+                f"With perfect foresight the {self._aim} would be about {self._beside(foresight.objective)}"
+                f"{error}. That is estimated from plans for {foresight.draws} of the same draws."
             )
-        if self.answer.settings is not None and (calendar is None or (foresight is None and not self._single)):
+        if self.answer.settings is not None and (
+            calendar is None or (foresight is None and not self._single)
+        ):
             missing = "the calendar or perfect foresight" if calendar is None else "perfect foresight"
             found.append(f"There is no comparison with {missing}: too few plans were found in the time left.")
         return found
 
     @property
     def claims(self) -> list[str]:
-        found = [*self._statistical(), *self._proved()]
-        if self.answer.stopped:
-            found.append(f"The search was cut short, since {self.answer.stopped}. Another run may differ.")
-        if self.answer.settings is not None:
-            found.append(f"Not proved: that no rule is better. It is the best found in {self.answer.seconds:.1f} s.")
-        return found
-
-    def _statistical(self) -> Iterator[str]:
-        answer, record = self.answer, self.answer.record
-        if record.exact:
-            drawn = "there is one run" if self._single else f"the {record.draws} draws are all that count"
-            yield f"Nothing is sampled: {drawn}, and readings have no error. Other numbers may break the rule."
-            return
-        low, high = record.limits
-        unseen = ", which played no part in the choice" if answer.settings else ""
-        bound = f"at most {percent(high, up=True)}" if record.verdict == "fails" else f"at least {percent(low)}"
-        yield (
-            f"Statistical: the limits hold in {record.held:,} of {record.draws:,} fresh draws{unseen}. "
-            f"With {CONFIDENCE:.0%} confidence the true share is {bound}; {percent(record.share)} is asked."
-        )
-        spec = answer.scenario.spec.uncertainty
-        if spec is None or spec.share != record.share:
-            yield "No sample can show that the limits always hold, so that is the share asked. Set uncertainty.share."
-        source = "fit" if answer.scenario.fitted else "table"
-        if answer.basis == "held_out":
-            yield (
-                f"That limit rests on the {record.draws:,} draws of the {source} that were set aside, each used once. "
-                f"It takes them to be independent, and the {source} to be right."
-            )
-        elif answer.basis == "listed":
-            given = "the numbers as written" if answer.rows == 1 else f"the {answer.rows} draws given, too few to set any aside"
-            yield f"Only the errors are fresh. The claim is about {given}, and about no others."
-
-    def _proved(self) -> Iterator[str]:
-        answer = self.answer
-        verdicts = [each.verification.verdict for each in answer.proofs]
-        since = f" from {answer.scenario.calendar.spoken(answer.problem.kept_until)}" * bool(answer.problem.kept)
-        since += ", apart from those that recover_by waives" * (DUE in answer.problem.signals)
-        if count := verdicts.count("proved"):
-            where = f" in {count} of the planning draws in which it holds, the tightest ones" if answer.rows > 1 else ""
-            yield f"Proved: the rule's schedule{where}{',' * bool(where)} keeps the limits at every instant{since}."
-        for each in answer.proofs:
-            found, where = each.verification, f" in planning draw {each.draw + 1}" * (answer.rows > 1)
-            if found.verdict == "checked":
-                yield f"The schedule{where} holds in a numerical replay, but is not proved: {found.reason}."
-            elif found.verdict == "violated":
-                when = answer.scenario.calendar.spoken(found.violations[0].since)
-                yield f"The verifier finds that the schedule{where} breaks {found.violations[0].limit} on {when}."
-        if not answer.proofs:
-            yield "No schedule was proved: the rule holds in no planning draw, or the time ran out."
+        return list(claims(self.answer))
 
 
 def reading(each: Watched) -> str:
