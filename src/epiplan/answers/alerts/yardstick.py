@@ -12,9 +12,9 @@ from epiplan.policies.search.contest import Contest
 from epiplan.policies.search.trials import Trials
 from epiplan.policies.simulation.simulator import RuleSimulator
 
-_WORK, _MOST_EFFORT = 1.5e9, 40_000  # Instructions, about a third of a second; and simulated draws.
+_WORK, _MOST_EFFORT = 2e9, 100_000  # Instructions, about a third of a second; and simulated draws.
 _LEAST_EFFORT = 200  # A model so large that this is too much gets no yardstick.
-_ERRORS, _EXACT_DRAWS = 500, 16
+_ERRORS, _EXACT_DRAWS, _EFFORT_PER_DRAW = 500, 16, 30_000
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,7 @@ def yardstick(answer: Answer, check: Callable[[], None]) -> Yardstick | None:
         draws, share = simulator.sampler.table("choice", _ERRORS), simulator.sampler.share
         exact = draws.shape[1] <= _EXACT_DRAWS
         trials = Trials(simulator, draws, draws, share, exact, np.random.default_rng(0), check)
-        contest = Contest(trials, effort)
+        contest = Contest(trials, min(effort, _EFFORT_PER_DRAW * draws.shape[1]))
         contest.run()
         assert contest.best is not None
         cost, excess = trials.figures(simulator.program(contest.best.clauses).follow(draws, check=check))
