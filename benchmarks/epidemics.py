@@ -49,7 +49,7 @@ class Epidemic:
         self._chain = np.round(self.infectious * shares).astype(int)
         self._well = self.people - self._chain.sum()
         daily = self.infectious / self.truth["infectious_days"]
-        self._icu = round(daily * self.truth["icu_share"] * self.truth["icu_days"])
+        self.icu = round(daily * self.truth["icu_share"] * self.truth["icu_days"])
 
     def run(self, days: int, scale: float = 1.0) -> None:
         """Go on for some days, with transmission times `scale`."""
@@ -57,13 +57,13 @@ class Epidemic:
         stays = np.repeat([p["latent_days"], p["infectious_days"]], self.stages) / self.stages
         for _ in range(days):
             day, admitted = len(self.in_icu), 0
-            self.in_icu.append(self._icu)
+            self.in_icu.append(self.icu)
             for _ in range(TICKS):
                 force = scale * self.r0[day] / p["infectious_days"] * self._chain[self.stages :].sum()
                 new = random.binomial(self._well, force / self.people / TICKS)
                 moved = random.binomial(self._chain, 1 / stays / TICKS)
                 ward, icu, _ = random.multinomial(moved[-1], [p["ward_share"], p["icu_share"], 0])
-                self._icu += icu - random.binomial(self._icu, 1 / p["icu_days"] / TICKS)
+                self.icu += icu - random.binomial(self.icu, 1 / p["icu_days"] / TICKS)
                 self._well -= new
                 self._chain += np.append(new, moved[:-1]) - moved
                 admitted += ward + icu

@@ -49,3 +49,16 @@ def test_a_fit_of_format_1():
     path = epiplan.check(scenario, [{"start_day": 0, "end_day": 28}]).trajectory()
     assert path["I"][0] == pytest.approx(sorted(draw["I"] for draw in saved["draws"])[1])
     assert not scenario.warnings
+
+
+def test_a_fit_with_drift_and_its_forecast(tmp_path):
+    scenario = epiplan.load(ONE / "drift.toml", fit=ONE / "drift-fit.json")
+    path = epiplan.check(scenario, [{"start_day": 0, "end_day": 28}]).trajectory()
+    assert path["I"][7] == pytest.approx(359, rel=0.1)
+    assert (scenario.fitted.drift.names, scenario.warnings) == (("beta",), ())
+    epiplan.fit(scenario, forecast_days=1).save_forecast(tmp_path / "now.csv")
+    then, now = (
+        [line.rpartition(",")[0] for line in each.read_text().splitlines()]
+        for each in (ONE / "drift-forecast.csv", tmp_path / "now.csv")
+    )
+    assert now == then

@@ -144,16 +144,16 @@ def _trend(days: Array, logs: Array, count: int) -> Array:
 
 def _short_at_end(series: Observed, expected: Array, scores: Array) -> Flags:
     """The last rows, if they fall away from both the trend and the level before them."""
-    found, values = np.zeros(len(scores), dtype=bool), series.values
-    if series.spec.incomplete_days is not None or not (
-        scores[-1] < -_ODD_AT_END and values[-1] * _RATIO_AT_END < expected[-1]
-    ):
+    found, rates = np.zeros(len(scores), dtype=bool), series.values / series.lengths
+    short = scores[-1] < -_ODD_AT_END and series.values[-1] * _RATIO_AT_END < expected[-1]
+    if series.spec.incomplete_days is not None or not short:
         return found
-    first = len(values) - 1
-    while series.counted and first > max(len(values) - WEEK, _FEWEST_ROWS // 2) and scores[first - 1] < -1:
+    if not series.has_weekdays:
+        # A wave can turn within a few such rows, so the last must fall much faster than the one before did.
+        found[-1] = rates[-1] * _RATIO * max(rates[-3], rates[-2]) < rates[-2] ** 2
+        return found
+    first = len(rates) - 1
+    while series.counted and first > len(rates) - WEEK and scores[first - 1] < -1:
         first -= 1
-    rates = values / series.lengths
-    found[first:] = (
-        rates[-1] * _RATIO_AT_END < rates[max(first - (WEEK if series.has_weekdays else 1), 0) : first].mean()
-    )
+    found[first:] = rates[-1] * _RATIO_AT_END < rates[first - WEEK : first].mean()
     return found

@@ -12,15 +12,15 @@ from epiplan.engines.discrete.automaton import Indices
 from epiplan.fitting.drifting.knots import knots
 from epiplan.fitting.drifting.latents import Latents
 from epiplan.fitting.drifting.noise import Sizes
-from epiplan.fitting.drifting.smoothing import NUDGE, Smoothed
+from epiplan.fitting.drifting.smoothing import MOST_LOG, NUDGE, Smoothed
 from epiplan.formulas.program import Array
 from epiplan.scenario.model.equations import Model
 
 _SIZE_DRAWS = 40
+_OFFERED = 6  # For each draw that is kept.
 _VOLATILITY = 0.5
 """The coming weeks may be calmer or wilder than the fitted ones: the spread of that ratio's logarithm."""
 _NOBODY = 1e-9
-_MOST_LOG = 8.0  # No draw lies further than this from the best, however little the data say.
 
 
 @dataclass(frozen=True)
@@ -47,8 +47,13 @@ def drawn(
     turns = np.arange(count) % _SIZE_DRAWS
     points, logs = np.empty((latents.size, count)), linear.logs(chain).T[:, turns]
     for turn, scores in enumerate(chain):
-        shocks = generator.standard_normal((latents.size, int((turns == turn).sum())))
-        points[:, turns == turn] = linear.latents(scores, shocks)
+        wanted = int((turns == turn).sum())
+        offered = linear.latents(scores, generator.standard_normal((latents.size, _OFFERED * wanted)))
+        # Importance sampling without replacement, by Gumbel's keys. Capped weights keep the draws varied.
+        keys = np.maximum(found.excess(offered, linear.logs(scores)), 0) - generator.gumbel(
+            size=_OFFERED * wanted
+        )
+        points[:, turns == turn] = offered[:, generator.permutation(np.argsort(keys)[:wanted])]
     points[:, :1] = linear.latents(found.scores, np.zeros((latents.size, 1)))
     logs[:, 0] = linear.logs(found.scores)
     moves = points - at.point[:, None]
@@ -56,7 +61,7 @@ def drawn(
     def carried(nudged: Array) -> Array:
         logged = np.log(np.maximum(nudged, 0) + _NOBODY)
         change = np.nan_to_num(logged[..., 1:] - logged[..., :1]) @ moves / NUDGE
-        return np.asarray(np.maximum(nudged[..., :1], 0) * np.exp(change.clip(-_MOST_LOG, _MOST_LOG)))
+        return np.asarray(np.maximum(nudged[..., :1], 0) * np.exp(change.clip(-MOST_LOG, MOST_LOG)))
 
     steps = np.exp(logs[sizes.steps]) * (np.arange(count) > 0)
     paths = [
@@ -78,19 +83,17 @@ def drawn(
 
 
 def _within_population(model: Model, states: Array) -> Array:
-    """Where nobody enters or leaves, each group's states are scaled to add up to its size."""
-    if model.closed and all(each.target for each in model.transfers):
-        for group, size in enumerate(model.population.sizes):
-            members = [model.states.index(model.population.tagged(x, group)) for x in model.compartments]
-            part = states[members]
-            # The largest state gives way first, so that the observed ones stay where the data put them.
-            largest = part == part.max(axis=0)
-            part = np.where(largest, np.maximum(part + float(size) - part.sum(axis=0), part / 2), part)
-            states[members] = part * float(size) / part.sum(axis=0)
-    elif model.closed:
-        for group, size in enumerate(model.population.sizes):
-            members = [model.states.index(model.population.tagged(x, group)) for x in model.compartments]
-            states[members] /= np.maximum(states[members].sum(axis=0) / float(size), 1)
+    """Where nobody enters, no group exceeds its size; and where nobody leaves either, it has just that."""
+    leaks = not all(each.target for each in model.transfers)
+    for group, size in enumerate(map(float, model.population.sizes) if model.closed else ()):
+        members = [model.states.index(model.population.tagged(name, group)) for name in model.compartments]
+        part = states[members]
+        people = np.minimum(part.sum(axis=0), size) if leaks else size
+        # The largest state gives way first, so that the observed ones stay where the data put them.
+        part = np.where(
+            part == part.max(axis=0), np.maximum(part + people - part.sum(axis=0), part / 2), part
+        )
+        states[members] = part * people / part.sum(axis=0)
     return states
 
 

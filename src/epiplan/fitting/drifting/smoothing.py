@@ -4,7 +4,9 @@ This is an iterated extended Kalman smoother in batch form. Rows are taken in a 
 each search starts near its answer. Then the course and the sizes of the noises are improved in turn.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy.special import ndtri
@@ -20,6 +22,9 @@ from epiplan.formulas.program import Array
 SHIFT = 0.1
 """Added to each count and to its mean, so that a mean of nobody has a logarithm."""
 NUDGE = 1e-6
+MOST_LOG = 8.0
+"""No draw's logarithm lies further than this from the best, however little the data say."""
+_TINY = 1e-9
 _SCREENED = 200
 _STAGE_DAYS, _STAGE_ROWS, _MOST_STAGES = 28, 4, 24
 _STAGE_STEPS, _ROUND_STEPS, _ROUNDS = 8, 5, 6
@@ -46,6 +51,8 @@ class Smoothed:
     linear: Linearised
     scores: Array
     settled: bool
+    excess: Callable[[Array, Array], Array]
+    """Of points under some sizes: the log-likelihood that the linear model wrongly grants them."""
 
 
 class _Stage:
@@ -81,6 +88,18 @@ class _Stage:
         )
         with np.errstate(all="ignore"):
             return np.asarray(deviations(self.counts, means, (share / spread) ** 2) / share)
+
+    def excess(self, at: Tangent, points: Array, logs: Array) -> Array:
+        """By point: how much less likely the counts are than their normal approximation says.
+
+        It is small except where counts are few. A run of zeros, above all, rules out only higher means.
+        """
+        change, bare = at.slopes @ (points - at.point[:, None]), np.maximum(at.means - SHIFT, _TINY)[:, None]
+        means = bare * np.exp(np.minimum(change * at.means[:, None] / bare, MOST_LOG)) + SHIFT
+        relative, noise = (self.counts / at.means - 1)[:, None], np.exp(2 * logs) @ at.variances.rows
+        normal = (1 / noise) @ (change * (change - 2 * relative))
+        exact = self._deviations(means, logs) ** 2 - self._deviations(at.means[:, None], logs) ** 2
+        return np.asarray((exact.sum(axis=0) - normal) / 2)
 
     def losses(self, points: Array, means: Array, logs: Array, prior: Array) -> Array:
         found = ((self._deviations(means, logs) ** 2).sum(axis=0) + (points**2).T @ (1 / prior)) / 2
@@ -142,7 +161,7 @@ def smoothed(latents: Latents, sizes: Sizes, generator: np.random.Generator) -> 
         scores = linear.likeliest(before)
         if gain < _ROUGHLY and linear.loss(before)[0] - linear.loss(scores)[0] < _CLOSELY:
             break
-    return Smoothed(at, linear, scores, not gain > _UNSETTLED)
+    return Smoothed(at, linear, scores, not gain > _UNSETTLED, partial(stage.excess, at))
 
 
 def _stage_ends(latents: Latents) -> list[int]:
