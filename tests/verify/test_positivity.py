@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import pytest
 from support.problems import ode_problem, steady
 from support.scenarios import city, flows, periods, sir
@@ -43,3 +45,13 @@ def test_a_compartment_that_is_drained_is_named_in_words():
     scenario["model"]["flows"] += flows("V R 1000 * exp(-1e4 * (t - 20)**2) - 1e-10")
     (broken,) = epiplan.check(scenario, periods((112, "open"))).verification.violations
     assert broken.limit.startswith("the flows never leave V with fewer than 0 people")
+
+
+def test_the_form_of_the_rates_settles_nothing_at_a_point_where_they_have_no_value():
+    """Both run out at time 100 / 7, and go on falling as 7 - 0.49 t and 3 - 0.21 t."""
+    rates = {"x": "-0.7 * x / (x + y)", "y": "-0.7 * y / (x + y)"}
+    problem = ode_problem(rates, {"x": 7, "y": 3}, 20)
+    problem = replace(problem, states=tuple(replace(each, lower=0) for each in problem.states))
+    assert [each.amount for each in verify(problem, steady(20)).violations] == pytest.approx(
+        [2.8, 1.2], rel=1e-3
+    )

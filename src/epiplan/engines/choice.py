@@ -14,11 +14,8 @@ from epiplan.system.errors import InputError, suggestion
 
 ENGINES = ("lattice", "search", "scip", "collocation", "local")
 """Packages beside this file, in order of preference. Each is imported only when its turn comes."""
-_AFTER_CONSTANT_PLANS = (
-    "scip",
-    "collocation",
-    "local",
-)  # The others are exact, or try them in their own time.
+# The others are exact, or try them in their own time.
+_AFTER_CONSTANT_PLANS = ("scip", "collocation", "local")
 
 
 class Engine(Protocol):
@@ -91,6 +88,8 @@ def _solved_on_fixed_steps(run: Run) -> bool:
 
     run.engine, side = name, SideRun(run, fixed.problem, progress=relay)
     with suppress(GaveUp):
+        if name in _AFTER_CONSTANT_PLANS:
+            offer_constant_plans(side)
         load(name).solve(side)
     return run.settled
 

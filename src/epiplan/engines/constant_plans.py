@@ -31,14 +31,18 @@ def offer_constant_plans(run: Run) -> None:
     """Offer the earlier plan, and then the best constant one that is valid, unless the run has a better."""
     if run.settings.earlier is not None:
         run.offer(run.settings.earlier)
-    for loss, plan in islice(ranked_constant_plans(run), _MOST_VERIFIED):
-        if not run.improves(plan, loss + _NEARLY_VALID * abs(loss)) or run.offer(plan).verdict != "violated":
-            return
+    known = None
+    while known != run.out_of_bounds:
+        known = set(run.out_of_bounds)
+        for loss, plan in islice(ranked_constant_plans(run), _MOST_VERIFIED):
+            better = run.improves(plan, loss + _NEARLY_VALID * abs(loss))
+            if not better or run.offer(plan).verdict != "violated":
+                return
 
 
 def ranked_constant_plans(run: Run) -> Iterator[tuple[float, Plan]]:
     """Those that are valid in a replay, best first. None where the horizon is open or a state has no ODE."""
-    problem, settings = run.problem.numeric(), _settings(run.problem)
+    problem, settings = run.with_broken_bounds(run.problem.numeric()), _settings(run.problem)
     lengths = step_lengths(problem)
     if not (lengths and settings and problem.plain_odes and not problem.globals):
         return

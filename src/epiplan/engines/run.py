@@ -13,6 +13,7 @@ from numbers import Real
 from threading import Event
 from typing import Literal
 
+from epiplan.hybrid.origins import limits_of, with_limits
 from epiplan.hybrid.outcome import Outcome, Progress, Status, Verification
 from epiplan.hybrid.plan import Plan
 from epiplan.hybrid.problem import Problem
@@ -93,6 +94,8 @@ class Run:
         self._sign = -1.0 if problem.objective.kind == "reward" else 1.0
         self._began, self._extension = time.monotonic(), 0.0
         self.contradicted = False
+        self.out_of_bounds: set[str] = set()
+        """The states with an ODE that some plan offered has taken past their bounds."""
         self.resolution = 0.0
         """Losses this close count as equal. An engine sets it from the size of the loss's terms."""
 
@@ -133,11 +136,21 @@ class Run:
     def offer(self, plan: Plan) -> Verification:
         """Verify a plan, and keep it if it is valid and the best so far."""
         verification = self.judge(plan)
+        broken = {each.limit for each in verification.violations}
+        self.out_of_bounds |= {x.name for x in self.problem.states if x.label in broken} & {
+            *self.problem.odes
+        }
         loss = self._sign * verification.objective
         if verification.verdict != "violated" and self.improves(plan, loss):
             self.plan, self.verification, self.loss = plan, verification, loss
             self._report()
         return verification
+
+    def with_broken_bounds(self, problem: Problem) -> Problem:
+        """Most bounds hold by themselves, so they become limits only once a plan has broken them."""
+        return with_limits(
+            problem, {x.name: limits_of(x) for x in problem.states if x.name in self.out_of_bounds}
+        )
 
     def raise_floor(self, floor: float) -> None:
         """Record that no plan has a loss below `floor`. Infinity says that there is no plan at all."""

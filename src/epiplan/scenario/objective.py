@@ -1,7 +1,7 @@
 """What a scenario minimises: a sum of the cost and of integral, final and peak terms."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import partial
@@ -41,7 +41,8 @@ class Part:
         return symbol(self.state) if self.state else self.quantity
 
 
-def parts_of(text: str, model: Model, inputs: Mapping[str, Fraction]) -> list[Part]:
+def parts_of(text: str, model: Model, runs: Sequence[Mapping[str, Fraction]]) -> list[Part]:
+    """`runs` has the inputs as written, and then those of each draw."""
     found: list[tuple[str, Expr]] = []
 
     def call(kind: str, quantity: Expr) -> Expr:
@@ -60,9 +61,9 @@ def parts_of(text: str, model: Model, inputs: Mapping[str, Fraction]) -> list[Pa
     form = linear_form(whole, [COST, *(f"?{i}" for i in range(len(found)))])
     if form is None or form[1] is not ZERO or not form[0]:
         raise InputError(f'"{_cut(text)}" is no objective. {_FORM}')
-    parts = [Part(COST, COST, _factor(form[0][COST], COST, model, inputs), ZERO)] if COST in form[0] else []
+    parts = [Part(COST, COST, _factor(form[0][COST], COST, model, runs), ZERO)] if COST in form[0] else []
     for i, ((kind, quantity), inner) in enumerate(zip(found, _arguments(text), strict=True)):
-        factor = _factor(form[0].get(f"?{i}", ZERO), f"{kind}({_cut(inner)})", model, inputs)
+        factor = _factor(form[0].get(f"?{i}", ZERO), f"{kind}({_cut(inner)})", model, runs)
         parts.append(Part(kind, inner, factor, quantity, f"integral@{i}" if kind == "integral" else ""))
     return parts
 
@@ -80,17 +81,23 @@ def _arguments(text: str) -> Iterator[str]:
         yield " ".join(text[opening.end() : end - 1].split())
 
 
-def _factor(formula: Expr, term: str, model: Model, inputs: Mapping[str, Fraction]) -> Expr:
+def _factor(formula: Expr, term: str, model: Model, runs: Sequence[Mapping[str, Fraction]]) -> Expr:
     factor = model.summed(formula)
-    if not factor.names <= inputs.keys():
+    if not factor.names <= runs[0].keys():
         raise InputError(
             f"the factor of {term} changes during the plan. Move what changes into the brackets."
         )
-    (value,) = evaluate([factor], inputs)
-    if not 0 <= value < float("inf"):
-        remedy = "To reward a quantity, minimise what it falls short of, as in final(N - S)."
-        raise InputError(f"the factor of {term} is {value:g}, and must be 0 or more. {remedy}")
-    return number(exact(float(value))) if term == COST else factor
+    values = [evaluate([factor], {name: each[name] for name in factor.names})[0] for each in runs]
+    for i, value in enumerate(values):
+        if not 0 <= value < float("inf"):
+            remedy = "To reward a quantity, minimise what it falls short of, as in final(N - S)."
+            where = " in a draw" if i else ""
+            raise InputError(f"the factor of {term} is {value:g}{where}, and must be 0 or more. {remedy}")
+    if term == COST and any(value != values[0] for value in values):
+        raise InputError(
+            "the factor of cost differs by draw, but a plan has one cost. Divide the others by it."
+        )
+    return number(exact(float(values[0]))) if term == COST else factor
 
 
 def integrals(parts: list[Part], discount: Discount) -> dict[str, Expr]:

@@ -186,11 +186,11 @@ def build(content: Mapping[str, Any], file: str, path: Path, fence: Path | None 
         inputs = Inputs(model, spec.initial, calendar.day(spec.fit.start if spec.fit else 0))
         with located("initial"):
             written = inputs.resolved({})
-        with located("objective.minimize"):
-            parts = parts_of(spec.objective.minimize, model, written)
-        problem = translate(spec, model, options, parts, written)
         draws = draws_of(spec.uncertainty, inputs, folder)
         variants = _resolved(inputs, draws, "uncertainty.draws")
+        with located("objective.minimize"):
+            parts = parts_of(spec.objective.minimize, model, [written, *variants])
+        problem = translate(spec, model, options, parts, written)
         _check_costs(spec, written, variants)
         check_flows(model, options, [problem.parameters, *variants], float(problem.hold_until))
         folder.warnings.extend(likely_mistakes(spec, model, options))

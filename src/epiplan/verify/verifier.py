@@ -27,6 +27,7 @@ PRECISIONS = (Precision(18, 1e-11, 64), Precision(24, 1e-20, 128), Precision(40,
 _OBJECTIVE_ACCURACY = 1e-7
 _SOLVABLE = "the equations have a solution, with no rate that is undefined or grows without end"
 _VALUED = "the objective has a value, with no division by zero or logarithm of zero"
+_NOISE = 1e-6
 
 
 def verify(problem: Problem, plan: Plan, interrupt: Callable[[], None] = lambda: None) -> Verification:
@@ -96,8 +97,10 @@ class _Audit:
             self.extremes.append(_extreme(goal.label, *self._at_points(goal, [trajectory.end])))
         capped, floored = implied_uppers(problem), never_negative(problem, plan)
         largest = float(magnitudes(trajectory.pieces[0].ranges).max(initial=0.0))
+        # Only an enclosure shows the solution to be unique, so an estimate is held to zero within its noise.
+        floor = -math.inf if level else -_NOISE * largest
         for state in problem.states:
-            lower = -math.inf if state.name in floored else state.bounds[0]
+            lower = floor if state.name in floored else state.bounds[0]
             upper = math.inf if state.name in capped else state.bounds[1]
             self._domain(state, lower, upper, [*starts, trajectory.end], largest)
         program = Program([problem.reward])

@@ -93,6 +93,37 @@ def test_what_no_intensity_can_reach_is_infeasible():
     assert epiplan.plan(draining(max=0.24), engine="collocation").status == "infeasible"
 
 
+def test_an_infeasible_answer_is_explained():
+    assert "cannot be met" in str(epiplan.plan(draining(max=0.2)))
+
+
+def test_no_limit_and_no_objective_names_a_state():
+    scenario = sir(
+        {"levels": None, "limits": None, "controls": [CONTROL], "parameters.beta": "0.4 * (1 - u)"}
+    )
+    assert planned(scenario).cost == 0
+
+
+@pytest.mark.parametrize(
+    ("cost", "least"), [("10 + log(u)", 10 + math.log(0.001)), ("1 + u * log(u)", 0.994)]
+)
+def test_a_cost_with_no_value_at_zero_rules_out_nothing_near_it(cost, least):
+    limits = {"always": ["u >= 0.001", "u <= 0.002 or u >= 2"]}
+    result = epiplan.plan(draining({"limits": limits}, cost_per_day=cost), engine="collocation")
+    assert result.status != "infeasible"
+    assert result.bound is None or result.bound <= 8 * least
+
+
+def test_a_state_is_held_to_its_bound(monkeypatch):
+    monkeypatch.setattr("epiplan.engines.choice.ENGINES", ("local",))
+    domain = epiplan.Domain()
+    domain.state("x", 0.1, rate="u * x * (1 - x) - 0.1 * sin(x)", upper=0.2)
+    domain.action("u", 0, 1)
+    domain.each_step("Dt == 1")
+    domain.final_reward("x")
+    assert epiplan.solve(domain, horizon=30).objective == pytest.approx(0.2, rel=1e-4)
+
+
 def test_doing_nothing_is_optimal_where_it_is_valid():
     result = planned(draining({"limits": None}))
     assert (result.status, result.cost, len(result.periods)) == ("optimal", 0, 1)
@@ -122,8 +153,8 @@ def test_replanning_from_a_plan_that_runs_along_its_limit(monkeypatch):
 
 def test_replanning_is_never_worse_than_carrying_on(monkeypatch):
     monkeypatch.setattr("epiplan.engines.collocation.engine.descend", lambda *_: None)
-    kept = [{"start_day": i, "end_day": i + 1, "controls": {"u": (40 + 3 * i) / 200}} for i in range(8)]
-    assert daily(planned(draining(), keep=kept, until=4)) == [each["controls"]["u"] for each in kept]
+    kept = [{"start_day": i, "end_day": i + 1, "controls": {"u": (2500 + i) / 10_000}} for i in range(8)]
+    assert daily(planned(draining(max=0.9), keep=kept, until=4)) == [each["controls"]["u"] for each in kept]
 
 
 def test_a_control_beside_a_measure_with_rules():

@@ -29,6 +29,21 @@ def controlled(changes=None, **control):
             "controls[0].cost_per_day",
             "by draw",
         ),
+        (
+            controlled({"levels": [{"name": "open", "scale": {"gamma": 2}}]}, cost_per_day="gamma * u"),
+            "controls[0].cost_per_day",
+            'changes "gamma"',
+        ),
+        (
+            controlled({"uncertainty.draws": [{"gamma": 1}], "objective.minimize": "gamma * cost + peak(I)"}),
+            "objective.minimize",
+            "by draw",
+        ),
+        (
+            controlled({"uncertainty.draws": [{"gamma": 2}], "objective.minimize": "(1 - gamma) * peak(I)"}),
+            "objective.minimize",
+            "is -1 in a draw",
+        ),
         (controlled(forced={"until": 7, "min": 2}), "controls[0].forced[0]", "own range"),
         (
             controlled({"objective.minimize": "cost - final(S)"}),

@@ -175,6 +175,9 @@ def bound_by_intervals(run: Run) -> str:
 
     with ThreadPoolExecutor(run.settings.threads) as pool, suppress(GaveUp, TooWide):
         boxes = Search(SideRun(run, relaxed), pool, [_WITHIN])
+        if boxes.automaton.singular:
+            # That would bar a whole interval for the sake of one end.
+            return "no bound is known where a cost or a constraint has no value in part of a control's range"
         if run.plan is not None:
             modes = boxes.automaton.modes
             boxes.cells.fit([_nearest(step, scales, modes) for step in run.plan.steps])

@@ -24,6 +24,7 @@ from epiplan.hybrid.problem import DURATION, TIME, Grid, Problem, previous
 Indices = NDArray[np.int64]
 _COUNTERS = 4
 _ON, _OWED, _PERIODS, _TOTAL = range(_COUNTERS)
+_UNDEFINED = np.finfo(float).max
 
 
 def objections(problem: Problem) -> list[str]:
@@ -55,6 +56,8 @@ class Automaton:
         assert isinstance(problem.timing, Grid)
         self.problem, self.times = problem, problem.timing.times
         self.layers = len(self.times) - 1
+        self.singular = False
+        """Whether some move is barred because its cost or a constraint has no value."""
         self.modes = modes(problem) or []
         self._free = np.arange(len(self.modes))
         self.rest, *self._kept = map(self._index, (problem.rest, *(dict(s.actions) for s in problem.kept)))
@@ -119,6 +122,8 @@ class Automaton:
                     each.condition, {**problem.parameters, **values}, problem.tolerance_floor
                 )
                 allowed &= excess <= problem.tolerance
+                self.singular |= bool(np.any(excess >= _UNDEFINED))
+            self.singular |= not np.isfinite(cost[allowed]).all()
             table = np.where(allowed & np.isfinite(cost), cost, np.inf)
             tables.append(shared.setdefault(table.tobytes(), table))
         # On a common binary grid sums are exact, so schedules that differ only in order cost the same.

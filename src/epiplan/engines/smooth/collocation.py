@@ -246,7 +246,8 @@ class Collocation:
             sums.append(total([final, *map(symbol, names)]))
         value, count = float(np.max(rows(evaluate(sums, _values(end)), 1))), len(self._steps[TIME].index)
         cost = -objective.cost_weight * self.problem.reward
-        self.loss_size = abs(value) + self._cost_size(cost) or 1.0
+        size = abs(value) + self._cost_size(cost)
+        self.loss_size = size if 0 < size < np.inf else 1.0
         # So scaled, a step's decisions weigh about as much as the barrier on their bounds.
         self.loss_size /= count
         if sums[1:]:

@@ -94,7 +94,7 @@ def without_idle_states(problem: Problem) -> Problem:
     kept = problem.feeding(
         [*(x.names for x in limits), problem.reward.names, *(x.names for x in problem.objective.terms)]
     )
-    kept = kept or list(problem.odes)[:1]
+    kept = kept or problem.feeding([list(problem.odes)[:1]])
     return replace(
         problem,
         states=tuple(each for each in problem.states if each.name in kept),
@@ -108,6 +108,15 @@ def descend(run: Run, problem: Problem, start: Decisions, seconds: float) -> flo
 
     `problem` is the run's, with no earliest finish. Returns the optimum's loss, or None where it is invalid.
     """
+    deadline = run.seconds + seconds
+    while True:
+        known = set(run.out_of_bounds)
+        loss = _descend(run, run.with_broken_bounds(problem), start, deadline - run.seconds)
+        if loss is not None or run.out_of_bounds == known:
+            return loss
+
+
+def _descend(run: Run, problem: Problem, start: Decisions, seconds: float) -> float | None:
     deadline, free = run.seconds + seconds, [each.name for each in problem.choices if each.kind == "real"]
     found = _transcribed(run, without_idle_states(problem), start, free)
     if found is None:
@@ -117,7 +126,7 @@ def descend(run: Run, problem: Problem, start: Decisions, seconds: float) -> flo
         node.op in ("min", "max") for node in ordered([*formulas, problem.reward, *problem.objective.terms])
     )
     least, most, shifts = program.least.copy(), program.most.copy(), np.zeros(len(program.most))
-    reached, refused = None, None
+    reached, refused, known = None, None, set(run.out_of_bounds)
     for margin in _MARGINS:
         program.least, program.most = least - shifts, most - shifts
         for each in found.limits:
@@ -138,6 +147,8 @@ def descend(run: Run, problem: Problem, start: Decisions, seconds: float) -> flo
             if valid and plan != refused:
                 if run.offer(plan).verdict != "violated":
                     return loss
+                if run.out_of_bounds != known:
+                    return None
                 refused = plan
             elif not valid and margin == _MARGINS[0]:
                 break

@@ -145,6 +145,10 @@ def daily_cost(control: Control, controls: Sequence[Control], population: Popula
                 f'"cost + 0.1 * integral({name})".',
                 place,
             )
+        for each in (*spec.levels, *spec.measures):
+            if name in {key.partition("[")[0] for key in (*each.set, *each.scale)}:
+                remedy = "Give the price a parameter of its own, or write a number."
+                raise InputError(f'"{each.name}" changes "{name}", but a price stays fixed. {remedy}', place)
 
     def meaning(name: str, group: int | None) -> Expr:
         if name == "N":
