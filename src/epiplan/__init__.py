@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from epiplan.api.policies import Policy
     from epiplan.api.result import Result
     from epiplan.api.scenarios import check, load, plan, policy
+    from epiplan.api.stages import stage
     from epiplan.domains import Domain
     from epiplan.hybrid.outcome import Progress, Verification
     from epiplan.scenario.file.calendar import Period
@@ -25,6 +26,7 @@ _HOMES = {
     "api.policies": ("Policy",),
     "api.result": ("Result",),
     "api.scenarios": ("check", "load", "plan", "policy"),
+    "api.stages": ("stage",),
     "domains": ("Domain",),
     "hybrid.outcome": ("Progress", "Verification"),
     "scenario.file.calendar": ("Period",),
@@ -51,6 +53,7 @@ __all__ = [
     "plan",
     "policy",
     "solve",
+    "stage",
     "sweep",
     "tradeoff",
 ]

@@ -43,6 +43,15 @@ def test_a_fit_from_before_vaccination_gave_one_course():
     assert epiplan.check(scenario, [{"start_day": 0, "end_day": 28}]).trajectory()["S_dosed"][0] == 0
 
 
+def test_a_policy_of_format_1():
+    saved = json.loads((ONE / "town-policy.json").read_text())
+    document = epiplan.check(ONE / "town.toml", ONE / "town-policy.json").to_dict()
+    assert (document["rules"], document["verdict"], document["warnings"]) == (saved["rules"], "holds", [])
+    assert document["cost"] == pytest.approx(saved["cost"], rel=0.02)
+    assert saved.keys() <= document.keys()
+    assert saved["fresh"].keys() <= document["fresh"].keys()
+
+
 def test_a_fit_of_format_1():
     saved = json.loads((ONE / "school-fit.json").read_text())
     scenario = epiplan.load(ONE / "school.toml", fit=ONE / "school-fit.json")

@@ -16,6 +16,7 @@ from epiplan.report.document import dumps
 from epiplan.report.sheets import as_csv
 from epiplan.scenario.plan_files import holds_json, read_json
 from epiplan.scenario.scenario import Scenario
+from epiplan.system.errors import InputError
 from epiplan.system.files import check_report_name, picture_format, write_beside
 
 
@@ -98,6 +99,12 @@ def policy_content(source: object) -> Mapping[str, Any] | None:
     if isinstance(source, str | os.PathLike):
         source = read_json(Path(source)) if holds_json(Path(source)) else None
     return source if isinstance(source, Mapping) and is_policy(source) else None
+
+
+def required_policy(source: object) -> Mapping[str, Any]:
+    if (content := policy_content(source)) is None:
+        raise InputError('is no alert rule. Give JSON with "rules", as epiplan policy --out writes.')
+    return content
 
 
 def warn_if_moved(scenario: Scenario, content: Mapping[str, Any]) -> None:

@@ -13,7 +13,7 @@ from epiplan.cli.data import data
 from epiplan.cli.fit import fit
 from epiplan.cli.init import init
 from epiplan.cli.plan import check, plan
-from epiplan.cli.policy import policy
+from epiplan.cli.policy import policy, stage
 from epiplan.cli.serve import serve
 from epiplan.cli.solve import solve
 from epiplan.cli.streams import forgiving_streams
@@ -50,7 +50,7 @@ def _guarded(command: Callable[..., None]) -> Callable[..., None]:
     return run
 
 
-for command in (init, plan, policy, check, data, fit, sweep, tradeoff, serve, solve):
+for command in (init, plan, policy, check, stage, data, fit, sweep, tradeoff, serve, solve):
     app.command()(_guarded(command))
 
 

@@ -48,7 +48,7 @@ def data(
     from epiplan.data.dated.series import series_of
     from epiplan.data.dated.timeline import dated_headers
 
-    filters = _filters(where or [])
+    filters = filters_of(where or [])
     table = read_table(file, ReadOptions(encoding, separator, decimal, date_order, weeks, sheet, header_row))
     across = dated_headers(table)
     one_row = bool(across) and (bool(filters) or len(table) == 1 or as_json)
@@ -58,7 +58,7 @@ def data(
         _show_columns(table, across, filters, as_json)
 
 
-def _filters(pairs: list[str]) -> dict[str, str]:
+def filters_of(pairs: list[str]) -> dict[str, str]:
     from epiplan.data.remarks import quote
     from epiplan.system.errors import InputError
 

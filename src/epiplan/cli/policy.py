@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from epiplan.cli.data import filters_of
 from epiplan.cli.plan import (
     AsJson,
     Csv,
@@ -19,6 +20,7 @@ from epiplan.cli.plan import (
     warn,
 )
 from epiplan.cli.progress import live_progress
+from epiplan.system.errors import InputError
 
 
 def policy(
@@ -43,3 +45,37 @@ def policy(
     warn(loaded.warnings[known:])
     outputs.deliver(found, as_json)
     raise typer.Exit(0 if found.status == "feasible" else 3)
+
+
+def stage(
+    scenario: ScenarioFile,
+    rule: Annotated[Path, typer.Argument(help="A saved or hand-written alert rule.", metavar="POLICY")],
+    table: Annotated[Path, typer.Argument(help="The latest counts, by date.", metavar="TABLE")],
+    level: Annotated[str | None, typer.Option(help="The level now in force.", metavar="NAME")] = None,
+    since: Annotated[str | None, typer.Option(help="When that level began.", metavar="DATE")] = None,
+    on: Annotated[
+        str | None, typer.Option(help="The day to decide.  [default: today]", metavar="DATE")
+    ] = None,
+    column: Annotated[
+        list[str] | None,
+        typer.Option(help="The column of a reading. May be repeated.", metavar="READING=COLUMN"),
+    ] = None,
+    date_column: Annotated[str | None, typer.Option(help="The column of dates.", metavar="NAME")] = None,
+    where: Annotated[
+        list[str] | None, typer.Option(help="Keep only these rows. May be repeated.", metavar="KEY=VALUE")
+    ] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Say which stage an alert rule calls for today, and how near the next threshold is."""
+    from epiplan.answers.alerts.today import CountsTable
+    from epiplan.api.stages import called
+    from epiplan.report.alerts.today import call_document, call_text
+    from epiplan.report.document import dumps
+
+    columns = {name: title for name, _, title in (each.partition("=") for each in column or [])}
+    if not all(columns.values()):
+        raise InputError("needs READING=COLUMN, as in admitted=new_cases.", "--column")
+    counts = CountsTable(table, columns, date_column, filters_of(where or []))
+    call = called(opened(scenario), rule, counts, level, since, on)
+    warn(call.warnings)
+    print(dumps(call_document(call)) if as_json else call_text(call))

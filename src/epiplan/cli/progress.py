@@ -77,6 +77,6 @@ def counted_progress(things: str) -> Iterator[Callable[[int, int], None]]:
 def _line(now: "Progress") -> str:
     best, bound = ("-" if value is None else f"{value:.6g}" for value in (now.objective, now.bound))
     if now.engine == "policy":  # A rule has no bound.
-        return f"policy  best mean {best}"
+        return f"policy  candidate {best}"
     gap = "-" if now.gap is None else f"{now.gap:.2%}"
     return f"{now.engine}  best {best}  bound {bound}  gap {gap}"

@@ -10,6 +10,12 @@ from epiplan.cli.plan import AsJson, Engine, FitFile, Gap, Plot, ScenarioFile, o
 EachTimeLimit = Annotated[float, typer.Option(help="Seconds to search for, in each case.", metavar="S")]
 Workers = Annotated[int | None, typer.Option(help="Local processes.  [default: one a core]", metavar="N")]
 Scheduler = Annotated[str | None, typer.Option(help="Use this Dask cluster.", metavar="ADDRESS")]
+FindRules = Annotated[
+    bool, typer.Option("--policy", help="Find an alert rule for each case, not a calendar.")
+]
+GivenRule = Annotated[
+    Path | None, typer.Option(help="Judge this alert rule in each case.", metavar="POLICY.json")
+]
 
 
 def sweep(
@@ -35,6 +41,8 @@ def sweep(
     engine: Engine = "auto",
     workers: Workers = None,
     scheduler: Scheduler = None,
+    policy: FindRules = False,
+    rule: GivenRule = None,
 ) -> None:
     """Plan a grid or a table of changes. If it is stopped, the same command goes on where it left off.
 
@@ -52,7 +60,7 @@ def sweep(
     tables = [
         scenario.parent / name for name in named if name.lower().endswith(".csv") and name.isprintable()
     ]
-    outputs.check([*loaded.files, *filter(None, [cases]), *tables])
+    outputs.check([*loaded.files, *filter(None, [cases, rule]), *tables])
     if plot:
         layout(
             {key: [case.get(key) for case in listed] for key in dict.fromkeys(k for c in listed for k in c)}
@@ -68,5 +76,6 @@ def sweep(
             scheduler=scheduler,
             journal=outputs.journal,
             progress=progress,
+            policy=rule or policy,
         )
     raise typer.Exit(outputs.hand_over(table, lambda kind: picture(table, loaded, kind)))

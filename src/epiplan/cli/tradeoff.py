@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from epiplan.cli.plan import AsJson, Engine, FitFile, Gap, Plot, ScenarioFile, opened
-from epiplan.cli.sweep import EachTimeLimit, Scheduler, Workers
+from epiplan.cli.sweep import EachTimeLimit, FindRules, GivenRule, Scheduler, Workers
 
 
 def tradeoff(
@@ -32,8 +32,10 @@ def tradeoff(
     engine: Engine = "auto",
     workers: Workers = None,
     scheduler: Scheduler = None,
+    policy: FindRules = False,
+    rule: GivenRule = None,
 ) -> None:
-    """Show what more or less capacity is worth. Each point is a verified plan."""
+    """Show what more or less capacity is worth. Each point is a verified plan, or an alert rule."""
     from epiplan import sweeps
     from epiplan.cli.sweep_outputs import SweepOutputs
     from epiplan.sweeps.cases import parsed_values
@@ -41,7 +43,7 @@ def tradeoff(
     from epiplan.sweeps.tradeoffs import varied_limit
 
     loaded, outputs = opened(scenario, fit), SweepOutputs(out, plot, as_json)
-    outputs.check(loaded.files)
+    outputs.check([*loaded.files, *filter(None, [rule])])
     moved = varied_limit(loaded, limit)
     with outputs.progress() as progress:
         table = sweeps.tradeoff(
@@ -55,6 +57,7 @@ def tradeoff(
             scheduler=scheduler,
             journal=outputs.journal,
             progress=progress,
+            policy=rule or policy,
         )
     raise typer.Exit(
         outputs.hand_over(table, lambda kind: picture(table, loaded, kind, moved.label, moved.value))

@@ -21,6 +21,8 @@ class Watched:
 
     spec: WatchSpec
     quantity: Expr
+    inflow: bool = False
+    """Whether it is the sum of the flows into what is limited, which no formula of the scenario names."""
 
     @property
     def name(self) -> str:
@@ -70,4 +72,4 @@ def _by_default(scenario: Scenario) -> Iterator[Watched]:
         if inflow is not ZERO:
             flow = f"the daily flow into {' and '.join(names)}"
             spec = WatchSpec(name=f"into_{stem}"[:200], quantity=flow, average_days=_FLOW_AVERAGE_DAYS)
-            yield Watched(spec, inflow)
+            yield Watched(spec, inflow, inflow=True)

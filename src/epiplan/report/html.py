@@ -38,9 +38,9 @@ def filled(template: str, **values: Any) -> str:
     return _templates().get_template(template).render(values)
 
 
-def part(name: str, *arguments: Any) -> str:
-    """One macro of `parts.html`, for a page that arranges the parts itself."""
-    return str(getattr(_templates().get_template("parts.html").module, name)(*arguments))
+def part(name: str, *arguments: Any, template: str = "parts.html") -> str:
+    """One macro of a template, for a page that arranges the parts itself."""
+    return str(getattr(_templates().get_template(template).module, name)(*arguments))
 
 
 @cache

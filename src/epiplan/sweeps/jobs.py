@@ -10,11 +10,12 @@ from epiplan.engines.run import Settings
 from epiplan.hybrid.outcome import Outcome
 from epiplan.hybrid.problem import Problem
 from epiplan.scenario.scenario import Variant
-from epiplan.sweeps.journal import release
+from epiplan.sweeps.journal import Row, release
+from epiplan.sweeps.policies import PolicyCase, policy_row
 from epiplan.system.errors import InputError, SolverError
 
-Reply = Outcome | str
-"""An outcome, or why there is none."""
+Reply = Outcome | Row | str
+"""A plan's outcome or a rule's row, or why there is none."""
 
 
 @dataclass(frozen=True)
@@ -24,6 +25,7 @@ class Job:
     may_fail: int
     settings: Settings
     release: str
+    policy: PolicyCase | None = None
 
 
 class Pool(Protocol):
@@ -53,6 +55,8 @@ def work(job: Job, *_: object) -> Reply:
     if job.release != release():
         return f"the worker has epiplan {release()}, not {job.release}. Install the same release there."
     try:
+        if job.policy is not None:
+            return policy_row(job.policy, job.settings)
         # Loading an engine can mean compiling it, which must not eat the first case's time limit.
         for name in ENGINES:
             if job.settings.engine in ("auto", name) and not load(name).objections(job.problem):
@@ -64,4 +68,5 @@ def work(job: Job, *_: object) -> Reply:
     except (InputError, SolverError) as error:
         return str(error)
     except Exception as error:  # Whatever one case does, the others go on.
-        return f"planning failed ({error!r}). Try this case alone with epiplan plan."
+        command = "plan" if job.policy is None else "policy"
+        return f"planning failed ({error!r}). Try this case alone with epiplan {command}."

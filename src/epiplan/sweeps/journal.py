@@ -24,11 +24,11 @@ def release() -> str:
     return version("epiplan")
 
 
-def fingerprint(scenario: Scenario, settings: Settings) -> str:
+def fingerprint(scenario: Scenario, settings: Settings, *more: object) -> str:
     """A digest of all that an answer rests on. The inputs of the runs stand for a fit that has no file."""
     options = release(), REVISION, float(settings.time_limit), float(settings.gap), settings.engine
     past = scenario.fitted and (scenario.fitted.until, scenario.fitted.history)
-    digest = hashlib.sha256(repr((options, scenario.content, past)).encode())
+    digest = hashlib.sha256(repr((options, scenario.content, past, *more)).encode())
     for run in (scenario.problem.parameters, *scenario.variants):
         digest.update(repr(sorted(run.items())).encode())
     for path in dict.fromkeys(scenario.folder.used):

@@ -26,6 +26,8 @@ MAX_MAPS = 24
 MAX_SIDE = 60
 _MOST_FRONTIERS = 2
 _NO_PLAN = {"infeasible": "no plan possible", "unknown": "none found", "error": "failed"}
+_FOR_PLANS = _NO_PLAN | {"optimal": "optimal plan", "feasible": "best plan found"}
+_FOR_RULES = _NO_PLAN | {"feasible": "rule shown to hold", "unknown": "no rule shown to hold"}
 _SIGNS = {"infeasible": "none", "unknown": "?", "error": "!"}
 _PATTERNS = {"unknown": "--", "error": ":"}
 _NUMBERS = FuncFormatter(lambda value, _: figure(value))
@@ -68,6 +70,7 @@ def picture(
     """`x_label` and `now`, the scenario's own value, are for a curve."""
     plan, written = layout(table), scenario.spec.objective.minimize
     aim = "objective" if "objective.minimize" in table else shortened(" ".join(written.split()), 60)
+    aim = f"mean {aim} of the alert rule" if "rule" in table else aim
     titles = {key: _title(key, table[key], scenario) for key in varied_keys(table)}
     if plan.y is not None:
         return _heat_maps(table, plan, scenario.name, titles | {"objective": aim}, kind)
@@ -94,7 +97,7 @@ def _title(key: str, values: Sequence[Any], scenario: Scenario) -> str:
 
 
 def _draw_curve(axes: Axes, table: Columns, key: str, now: float | None) -> None:
-    xs, values = table[key], table["objective"]
+    xs, values, names = table[key], table["objective"], _FOR_RULES if "rule" in table else _FOR_PLANS
     if all(isinstance(each, int | float) for each in xs):
         # Dotted, because nothing is known between the points.
         known = sorted((x, y) for x, y in zip(xs, values, strict=True) if y is not None)
@@ -107,9 +110,9 @@ def _draw_curve(axes: Axes, table: Columns, key: str, now: float | None) -> None
         if value is None:
             # A stripe, because a mark at any one height would read as a cost.
             colour, pattern = (VERMILION, "-") if status == "infeasible" else (GREY, _PATTERNS[status])
-            axes.axvline(x, color=colour, alpha=0.5, linewidth=5, linestyle=pattern, label=_NO_PLAN[status])
+            axes.axvline(x, color=colour, alpha=0.5, linewidth=5, linestyle=pattern, label=names[status])
             continue
-        face, name = (BLUE, "optimal plan") if status == "optimal" else ("white", "best plan found")
+        face, name = BLUE if status == "optimal" else "white", names[status]
         axes.plot([x], [value], "o", color=BLUE, markerfacecolor=face, label=name, zorder=3, clip_on=False)
         if status != "optimal" and bound is not None:
             axes.plot(
@@ -160,6 +163,8 @@ def _heat_maps(table: Columns, plan: PictureLayout, title: str, titles: dict[str
     )
     notes = {"feasible": "*: best plan found, not proved optimal"}
     notes |= {status: f"{_SIGNS[status]}: {text}" for status, text in _NO_PLAN.items()}
+    if "rule" in table:
+        notes |= {"feasible": f"*: {_FOR_RULES['feasible']}", "unknown": f"?: {_FOR_RULES['unknown']}"}
 
     def draw(sheet: Figure) -> None:
         stack = list(sheet.subplots(lines, columns, squeeze=False).ravel())

@@ -1,15 +1,19 @@
 """Running a sweep: each case is read here, planned by a worker, and saved as it ends."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import closing
 from pathlib import Path
 from typing import Any
 
 from epiplan.answers.answer import Answer
+from epiplan.api.policies import Policy, required_policy
 from epiplan.api.scenarios import File, Source, files_among, load
 from epiplan.engines.choice import ENGINES
 from epiplan.engines.run import Settings, usable_cores
 from epiplan.hybrid.problem import Problem
+from epiplan.policies.readings import watched
+from epiplan.policies.rules import read_rules
+from epiplan.policies.simulation.simulator import objections
 from epiplan.scenario.history import problem_to_plan
 from epiplan.scenario.scenario import Scenario
 from epiplan.sweeps.bounds import with_bounds
@@ -17,12 +21,14 @@ from epiplan.sweeps.cases import Case, Grid, Rows, all_cases
 from epiplan.sweeps.cluster import Cluster
 from epiplan.sweeps.jobs import Job, Pool
 from epiplan.sweeps.journal import Journal, Row, fingerprint, release
+from epiplan.sweeps.policies import PolicyCase
 from epiplan.sweeps.processes import Processes
 from epiplan.sweeps.tables import answered, as_columns, failed
-from epiplan.system.errors import InputError, suggestion
+from epiplan.system.errors import InputError, located, suggestion
 from epiplan.system.files import check_outputs
 
 Watcher = Callable[[int, int], None]
+PolicyChoice = bool | Policy | File | Mapping[str, Any]
 MAX_WORKERS = 256
 
 
@@ -38,6 +44,7 @@ def sweep(
     scheduler: str | None = None,
     journal: File | None = None,
     progress: Watcher | None = None,
+    policy: PolicyChoice = False,
 ) -> dict[str, list[Any]]:
     """Plan a scenario under many changes. Returns columns with a row per case, ready for `pandas.DataFrame`.
 
@@ -45,18 +52,35 @@ def sweep(
     table of them; with both, every case meets the whole grid. `time_limit` is for each case, and one that
     fails gets the status `error`. Results are added to the file `journal` as they come, and taken from it
     where nothing that they rest on has changed. `progress` gets the number of cases done, and of all.
+
+    With `policy=True` each case gets its best alert rule, and with a rule that one is judged in each.
     """
     base, listed = load(scenario), all_cases(grid, cases)
     base.require_plannable()
     if engine not in ("auto", *ENGINES):
         raise InputError(f'no engine "{engine}". {suggestion(engine, ("auto", *ENGINES))}', "engine")
+    rules = _rules(base, policy)
+    if policy is not False and engine != "auto":
+        raise InputError("finds calendars, and alert rules have their own search. Leave it out.", "engine")
     count, threads = _shares(workers, scheduler, len(listed))
     settings = Settings(time_limit, gap, engine, threads)
-    check_outputs(files_among(journal), [*base.files, *files_among(cases)])
+    check_outputs(files_among(journal), [*base.files, *files_among(cases, policy)])
     with closing(Processes(count) if scheduler is None else Cluster(scheduler)) as pool:
         saved = Journal(None if journal is None else Path(journal))
-        rows = _Sweep(base, settings, pool, saved, progress).run(listed)
-    return as_columns(listed, rows)
+        rows = _Sweep(base, settings, pool, saved, progress, rules).run(listed)
+    return as_columns(listed, rows, policy is not False)
+
+
+def _rules(base: Scenario, policy: PolicyChoice) -> Any:
+    """False for calendars, None to search for rules, or else those to judge."""
+    if policy is False:
+        return False
+    objections(base)
+    readings = watched(base)
+    if policy is True:
+        return None
+    with located(file="".join(map(str, files_among(policy)))):
+        return [each.entry() for each in read_rules(required_policy(policy)["rules"], base, readings)]
 
 
 def _shares(workers: int | None, scheduler: str | None, cases: int) -> tuple[int, int]:
@@ -73,8 +97,15 @@ class _Sweep:
     """Scenarios are built only as workers become free, because one with many draws is large."""
 
     def __init__(
-        self, base: Scenario, settings: Settings, pool: Pool, journal: Journal, progress: Watcher | None
+        self,
+        base: Scenario,
+        settings: Settings,
+        pool: Pool,
+        journal: Journal,
+        progress: Watcher | None,
+        rules: Any,
     ) -> None:
+        self.rules = rules
         self.base, self.settings, self.pool, self.journal, self.progress = (
             base,
             settings,
@@ -102,7 +133,10 @@ class _Sweep:
         try:
             scenario = self.base.changed(with_bounds(case, self.base))
             problem = problem_to_plan(scenario)
-            name = fingerprint(scenario, self.settings)
+            policy = None if self.rules is False else PolicyCase(scenario, self.rules)
+            name = fingerprint(
+                scenario, self.settings, *([self.rules, scenario.draws.fresh] if policy else [])
+            )
         except InputError as error:
             self.unreadable += 1
             if self.unreadable == self.count:  # The fault lies with the sweep, such as a misspelt key.
@@ -116,7 +150,7 @@ class _Sweep:
             self.waiting[name][0].append(index)
         else:
             self.waiting[name] = [index], scenario, problem
-            job = Job(problem, scenario.variants, scenario.may_fail, self.settings, release())
+            job = Job(problem, scenario.variants, scenario.may_fail, self.settings, release(), policy)
             self.pool.submit(name, job)
 
     def _collect(self, wait: bool) -> None:
@@ -126,7 +160,12 @@ class _Sweep:
             if isinstance(reply, str):
                 row = failed(reply)  # Not saved, so that the next run tries again.
             else:
-                row = answered(Answer(scenario, problem, reply, self.settings), self.base.warnings)
+                known = self.base.warnings
+                row = (
+                    reply
+                    if isinstance(reply, dict)
+                    else answered(Answer(scenario, problem, reply, self.settings), known)
+                )
                 self.journal.record(name, row)
             ended.append((indices, row))
         for indices, row in ended:

@@ -13,6 +13,7 @@ from epiplan.report.terminal import aligned
 from epiplan.report.wording import figure, in_force
 from epiplan.sweeps.cases import Case
 from epiplan.sweeps.journal import Row
+from epiplan.sweeps.policies import POLICY_RESULTS
 
 # No column tells the time taken, so that two runs of a sweep give one table.
 RESULTS = (
@@ -46,11 +47,12 @@ def failed(reason: str) -> Row:
     return {"status": "error", "note": reason, "periods": []}
 
 
-def as_columns(cases: Sequence[Case], rows: Sequence[Row]) -> Columns:
+def as_columns(cases: Sequence[Case], rows: Sequence[Row], policies: bool = False) -> Columns:
     """A key's cell is None where the case left it alone, and `none` where it removed it."""
     keys = dict.fromkeys(key for case in cases for key in case if key not in RESULTS)
     varied = {key: [_given(case, key) for case in cases] for key in keys}
-    return varied | {key: [copy.deepcopy(row.get(key)) for row in rows] for key in RESULTS}
+    results = RESULTS + POLICY_RESULTS * policies
+    return varied | {key: [copy.deepcopy(row.get(key)) for row in rows] for key in results}
 
 
 def _given(case: Case, key: str) -> Any:
@@ -58,7 +60,7 @@ def _given(case: Case, key: str) -> Any:
 
 
 def varied_keys(table: Columns) -> list[str]:
-    return [key for key in table if key not in RESULTS]
+    return [key for key in table if key not in RESULTS + POLICY_RESULTS]
 
 
 def label(value: Any) -> str:
@@ -107,6 +109,8 @@ def table_text(table: Columns) -> str:
     statuses = table["status"]
     shown = [*varied_keys(table), "status", "objective"]
     shown += [key for key in ("bound", "cost") if table[key] != table["objective"]]
+    if "rule" in table:
+        shown = [*(key for key in shown if key != "bound"), "share_held", "lower_limit"]
     shown += list(part_columns(table))
     table = _flattened(table)
     shown += ["plan_days"] * (len(set(filter(None, table["plan_days"]))) > 1)

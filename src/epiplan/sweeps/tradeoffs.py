@@ -8,7 +8,7 @@ from epiplan.api.scenarios import File, Source, load
 from epiplan.formulas.expression import substitute
 from epiplan.scenario.scenario import Scenario
 from epiplan.sweeps.bounds import Bounded, bounded, limit_texts
-from epiplan.sweeps.running import Watcher, sweep
+from epiplan.sweeps.running import PolicyChoice, Watcher, sweep
 from epiplan.system.errors import InputError, suggestion
 
 _MULTIPLES = (0.5, 0.625, 0.75, 0.875, 1, 1.25, 1.5, 1.75, 2)
@@ -40,6 +40,7 @@ def tradeoff(
     scheduler: str | None = None,
     journal: File | None = None,
     progress: Watcher | None = None,
+    policy: PolicyChoice = False,
 ) -> dict[str, list[Any]]:
     """A `sweep` over the bound of one limit. The first column holds the bounds, in rising order.
 
@@ -65,6 +66,7 @@ def tradeoff(
         scheduler=scheduler,
         journal=journal,
         progress=progress,
+        policy=policy,
     )
     del table[moved.key]
     return {f"{moved.key} times" if scaled else moved.key: tidy} | table

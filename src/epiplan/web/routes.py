@@ -13,14 +13,16 @@ from fastapi.exceptions import RequestValidationError
 from fastapi.responses import Response, StreamingResponse
 from starlette.exceptions import HTTPException
 
+from epiplan.answers.alerts.policy import checked_policy
 from epiplan.answers.answer import checked
 from epiplan.report.document import Json, dumps
-from epiplan.report.html import as_html, style_sheet
+from epiplan.report.html import style_sheet
 from epiplan.scenario.history import problem_to_check
 from epiplan.scenario.plan_files import listed_periods
 from epiplan.system.errors import InputError
 from epiplan.web.access import AccessCheck, refusal
 from epiplan.web.catalogue import Catalogue
+from epiplan.web.policy_views import PolicyView
 from epiplan.web.searches import PlanRequest, Searches
 from epiplan.web.views import AnswerView
 
@@ -59,13 +61,13 @@ async def _searches(request: Request) -> Searches:
 TheSearches = Annotated[Searches, Depends(_searches)]
 
 
-async def _recalled(name: str, searches: TheSearches) -> AnswerView:
+async def _recalled(name: str, searches: TheSearches) -> AnswerView | PolicyView:
     if shown := searches.recall(name):
         return shown
     raise HTTPException(404, "that result is no longer kept. Plan again.")
 
 
-Recalled = Annotated[AnswerView, Depends(_recalled)]
+Recalled = Annotated[AnswerView | PolicyView, Depends(_recalled)]
 
 
 def _json(document: Json) -> Response:
@@ -128,12 +130,21 @@ async def stop(searches: TheSearches) -> Response:
 def check(
     searches: TheSearches, rival: Recalled, periods: Annotated[list[Any], Body(embed=True)]
 ) -> Response:
+    if not isinstance(rival, AnswerView):
+        raise InputError("that result is an alert rule. Send rules to its /judge.")
     given = rival.answer.scenario
     listed = listed_periods(periods, given)
     # What checking has to say about this schedule must not stay with the scenario.
     given = replace(given, folder=replace(given.folder, warnings=list(given.warnings)))
     own = AnswerView(checked(given, problem_to_check(given, listed), listed))
     return _json(searches.keep(own).against(rival))
+
+
+@_routes.post("/api/results/{name}/judge")
+def judge(searches: TheSearches, rival: Recalled, rules: Annotated[list[Any], Body(embed=True)]) -> Response:
+    found = rival.answer
+    own = searches.keep(PolicyView(checked_policy(found.scenario, found.problem, rules, found.settings)))
+    return _json(own.against(rival) if isinstance(rival, PolicyView) else own.explained())
 
 
 @_routes.get("/api/results/{name}/plan.json")
@@ -144,4 +155,4 @@ def saved_plan(shown: Recalled) -> Response:
 @_routes.get("/api/results/{name}/report.html")
 def report(shown: Recalled) -> Response:
     attachment = {"Content-Disposition": "attachment"}
-    return Response(as_html(shown.words), media_type="text/html", headers=attachment)
+    return Response(shown.report(), media_type="text/html", headers=attachment)

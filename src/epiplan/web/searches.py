@@ -7,10 +7,11 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import asdict
 from threading import Event, Lock, Thread
-from typing import Annotated
+from typing import Annotated, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field
 
+from epiplan.answers.alerts.policy import PolicyAnswer, found_policy
 from epiplan.answers.answer import checked, minimised, planned
 from epiplan.engines.run import Settings
 from epiplan.hybrid.outcome import Progress
@@ -23,11 +24,13 @@ from epiplan.scenario.scenario import Scenario
 from epiplan.system.errors import InputError, SolverError
 from epiplan.web.catalogue import Catalogue
 from epiplan.web.form import MAX_FIELDS, fields, rewritten
+from epiplan.web.policy_views import PolicyView
 from epiplan.web.views import AnswerView
 
 KEPT_ANSWERS = 16
 MAX_SECONDS = 3600
 PREVIEW_SECONDS = 0.4
+View = TypeVar("View", AnswerView, PolicyView)
 Emit = Callable[[Json | None], None]
 """Takes each event, and then None."""
 
@@ -40,6 +43,7 @@ class PlanRequest(BaseModel):
     example: str | None = None
     file: str | None = None
     fit: str | None = None
+    policy: bool = False
     changes: Annotated[dict[str, int | float | str], Field(max_length=MAX_FIELDS)] = {}
     time_limit: Annotated[float, Field(gt=0, le=MAX_SECONDS)] = 30.0
 
@@ -49,7 +53,7 @@ class Searches:
         self.catalogue = catalogue
         self._lock, self._cancel = Lock(), Event()
         self._emit: Emit = lambda _: None
-        self._answers: OrderedDict[str, AnswerView] = OrderedDict()
+        self._answers: OrderedDict[str, AnswerView | PolicyView] = OrderedDict()
 
     def begin(self, request: PlanRequest, emit: Emit) -> Event:
         """Cancel the search under way, and start this one. Setting the event cancels it in turn."""
@@ -68,14 +72,14 @@ class Searches:
         self.stop()
         self._emit(None)
 
-    def keep(self, shown: AnswerView) -> AnswerView:
+    def keep(self, shown: View) -> View:
         with self._lock:
             self._answers[shown.id] = shown
             if len(self._answers) > KEPT_ANSWERS:
                 self._answers.popitem(last=False)
         return shown
 
-    def recall(self, name: str) -> AnswerView | None:
+    def recall(self, name: str) -> AnswerView | PolicyView | None:
         with self._lock:
             if name in self._answers:
                 self._answers.move_to_end(name)
@@ -90,6 +94,9 @@ class _Search:
 
     def run(self) -> None:
         try:
+            if self.request.policy:
+                self._find_rule(self._scenario())
+                return
             shown = self._plan(self._scenario())
             self.emit({"event": "result", **shown.quick()})
             self.emit({"event": "explained", **shown.explained()})
@@ -116,6 +123,18 @@ class _Search:
         about = {"name": scenario.name, "text": text, "fitted": scenario.fitted is not None}
         self.emit({"event": "scenario", **about, "fields": list(map(asdict, fields(scenario)))})
         return scenario
+
+    def _find_rule(self, scenario: Scenario) -> None:
+        def relay(now: Progress) -> None:
+            numbers = {"seconds": now.seconds, "objective": now.objective, "bound": None, "gap": None}
+            self.emit({"event": "progress", "engine": now.engine, "verified": False, **numbers})
+
+        def tell(answer: PolicyAnswer) -> None:
+            view = self.searches.keep(PolicyView(answer)).explained()
+            self.emit({"event": "compared" if answer.compared else "rule", **view})
+
+        settings = Settings(self.request.time_limit, progress=relay, cancel=self.cancel)
+        tell(found_policy(scenario, problem_to_plan(scenario), settings, early=tell))
 
     def _plan(self, scenario: Scenario) -> AnswerView:
         problem = problem_to_plan(scenario)

@@ -13,7 +13,7 @@ from epiplan.hybrid.problem import Grid
 from epiplan.report.charts import option_colours
 from epiplan.report.document import Json, as_document, summary
 from epiplan.report.figures import figures
-from epiplan.report.html import part
+from epiplan.report.html import as_html, part
 from epiplan.report.wording import Wording, figure
 from epiplan.scenario.file.calendar import Period
 
@@ -49,6 +49,9 @@ class AnswerView:
 
     def explained(self) -> Json:
         return {"id": self.id, "result": as_document(self.words), "html": _sentences(self.words)}
+
+    def report(self) -> str:
+        return as_html(self.words)
 
     def against(self, rival: "AnswerView") -> Json:
         """A schedule of the user's own, beside the planner's."""

@@ -36,6 +36,7 @@ _FEWEST_DRAWS, _MOST_DRAWS, _CHOICE_DRAWS, _HURRIED_DRAWS = 1000, 40_000, 8192, 
 _MOST_NUMBERS = 12_000_000  # In one table of draws, or of results.
 _SEARCH_SHARE = 0.7  # Of the time limit, after which the search is cut short.
 _OVERTIME_SHARE, _OVERTIME_SECONDS = 0.04, 0.5
+_NO_LIMIT = 1e9
 _COMPILING = 1.5  # Loading the kernel from its cache seldom takes this many seconds.
 
 
@@ -57,6 +58,8 @@ class PolicyAnswer:
     simple: Record | None = None
     calendar: rivals.CalendarRival | None = None
     foresight: rivals.Foresight | None = None
+    compared: bool = False
+    """Whether those two have been tried for."""
 
     @property
     def status(self) -> Status:
@@ -80,6 +83,10 @@ def _count(simulator: RuleSimulator, work: float, fine: bool) -> int:
     wanted = min(max(work / simulator.program((), fine=fine).work, _FEWEST_DRAWS), _MOST_DRAWS)
     room = _MOST_NUMBERS / max(simulator.sampler.size, len(simulator.times))
     return int(float(f"{min(wanted, room):.1g}"))
+
+
+def _part(settings: Settings) -> float:
+    return min(settings.time_limit / _FULL_SECONDS, 1.0)
 
 
 def _fresh_count(simulator: RuleSimulator, part: float) -> int:
@@ -124,12 +131,13 @@ def _judged(
 def checked_policy(
     scenario: Scenario, problem: Problem, rules: Any, settings: Settings | None = None
 ) -> PolicyAnswer:
-    """Judge the `rules` of a policy, on the fresh draws that a search with time enough would use."""
+    """Judge the `rules` of a policy, on the fresh draws that a search with these `settings` would use."""
     objections(scenario)
     clauses = read_rules(rules, scenario, watched(scenario))
-    run = Run(problem, replace(settings or Settings(), time_limit=1e9))
+    settings = settings or Settings()
+    run = Run(problem, replace(settings, time_limit=_NO_LIMIT, cancel=None))
     with simulating(scenario, problem, run) as simulator:
-        fresh = simulator.sampler.table("fresh", _fresh_count(simulator, 1.0))
+        fresh = simulator.sampler.table("fresh", _fresh_count(simulator, _part(settings)))
         return _judged(simulator, clauses, fresh, run, pictured=True)
 
 
@@ -164,11 +172,18 @@ def _contest(simulator: RuleSimulator, run: Run, part: float) -> Contest:
 
 
 def found_policy(
-    scenario: Scenario, problem: Problem, settings: Settings, thorough: bool = True
+    scenario: Scenario,
+    problem: Problem,
+    settings: Settings,
+    thorough: bool = True,
+    early: Callable[[PolicyAnswer], None] = lambda _: None,
 ) -> PolicyAnswer:
-    """The best rule found. Ctrl-C ends the search, not the program. Only if `thorough` is it compared."""
+    """The best rule found. Ctrl-C ends the search, not the program. Only if `thorough` is it compared.
+
+    `early` gets the rule as soon as it is judged, before the comparisons.
+    """
     run, stopped = Run(problem, settings), None
-    part = min(settings.time_limit / _FULL_SECONDS, 1.0)
+    part = _part(settings)
     with simulating(scenario, problem, run) as simulator:
         contest = _contest(simulator, run, part)
         try:
@@ -180,6 +195,7 @@ def found_policy(
         best = contest.best.clauses if contest.best else ()
         fresh = simulator.sampler.table("fresh", _fresh_count(simulator, part))
         answer = replace(_judged(simulator, best, fresh, run, thorough), settings=settings, stopped=stopped)
+        early(answer)
         with suppress(Stop, KeyboardInterrupt):
             if contest.simple is not None and contest.simple.clauses == best:
                 answer = replace(answer, simple=answer.record)
@@ -188,4 +204,4 @@ def found_policy(
             if thorough and stopped != INTERRUPTED:
                 answer = replace(answer, calendar=rivals.calendar(simulator, fresh, run))
                 answer = replace(answer, foresight=rivals.foresight(simulator, fresh, answer.record, run))
-    return replace(answer, seconds=run.seconds)
+    return replace(answer, seconds=run.seconds, compared=thorough)

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from threading import Event
 
 import numpy as np
 
@@ -12,13 +13,14 @@ from epiplan.answers.answer import minimised, planned
 from epiplan.engines.choice import INTERRUPTED, solve
 from epiplan.engines.run import Run, Settings, Stop
 from epiplan.formulas.program import Array
-from epiplan.hybrid.outcome import Outcome
+from epiplan.hybrid.outcome import Outcome, Progress
 from epiplan.policies.rules import AlertStage, clause
 from epiplan.policies.simulation.simulator import RuleSimulator
 from epiplan.system.errors import InputError, SolverError
 
 FORESIGHT_DRAWS, _FEWEST_DRAWS = 16, 4
-_CALENDAR_SHARE, _CALENDAR_SECONDS, _FORESIGHT_SECONDS = 0.5, 8.0, 5.0
+_CALENDAR_SHARE, _CALENDAR_SECONDS, _ROBUST_SECONDS, _FORESIGHT_SECONDS = 0.75, 8.0, 25.0, 5.0
+_CALENDAR_GAP = 0.01
 _ANY_PLAN = 0.999  # A gap at which the planner stops at its first verified plan.
 
 
@@ -40,6 +42,17 @@ class Foresight:
     draws: int
 
 
+class _Either(Event):
+    """Set by itself, or with another."""
+
+    def __init__(self, other: Event | None) -> None:
+        super().__init__()
+        self._other = other or Event()
+
+    def is_set(self) -> bool:
+        return super().is_set() or self._other.is_set()
+
+
 def _settings(run: Run, seconds: float, gap: float) -> Settings:
     run.check()
     return replace(run.settings, time_limit=max(seconds, 1e-3), gap=gap, engine="auto", progress=None)
@@ -52,9 +65,19 @@ def _unless_interrupted(outcome: Outcome) -> Outcome:
 
 
 def calendar(simulator: RuleSimulator, fresh: Array, run: Run) -> CalendarRival | None:
-    seconds = min(_CALENDAR_SHARE * run.remaining, _CALENDAR_SECONDS)
+    scenario, enough = simulator.scenario, _Either(run.settings.cancel)
+    seconds = min(
+        _CALENDAR_SHARE * run.remaining, _ROBUST_SECONDS if scenario.variants else _CALENDAR_SECONDS
+    )
+
+    def watch(now: Progress) -> None:
+        # With draws the first plan to hold in enough of them comes late, and the rest goes to the bound.
+        if scenario.variants and now.plan is not None:
+            enough.set()
+
+    settings = replace(_settings(run, seconds, _CALENDAR_GAP), progress=watch, cancel=enough)
     try:
-        answer = planned(simulator.scenario, simulator.problem, _settings(run, seconds, 1e-2), thorough=False)
+        answer = planned(scenario, simulator.problem, settings, thorough=False)
     except (InputError, SolverError):  # No engine takes the problem, so there is no calendar to compare.
         return None
     outcome = _unless_interrupted(answer.outcome)

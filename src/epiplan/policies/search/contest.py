@@ -11,7 +11,7 @@ import numpy as np
 
 from epiplan.formulas.program import Array
 from epiplan.policies.rules import AlertStage, Clause
-from epiplan.policies.search.ladders import Ladder
+from epiplan.policies.search.ladders import Ladder, heading_for
 from epiplan.policies.search.stages import ladder_of
 from epiplan.policies.search.trials import Trials, Tuned
 from epiplan.policies.search.tuning import Tuner
@@ -64,7 +64,7 @@ class Contest:
     def run(self) -> None:
         trials = self.trials
         stages = ladder_of(trials.simulator, trials.check)
-        for clauses in dict.fromkeys([(), *((Clause(stage),) for stage in stages[1:][-1:])]):
+        for clauses in [(), *(heading_for(trials.simulator.scenario.options, x) for x in stages[1:][-1:])]:
             found = trials.simulator.program(clauses, fine=trials.exact).follow(
                 trials.margin, check=trials.check
             )
@@ -83,6 +83,9 @@ class Contest:
                 tuner.evolve(min(math.ceil(generations), 3 * _ROUNDS[i][2]), batch)
             tuners.sort(key=lambda each: each.promise(draws))
             self.leader = tuners[0]
+            missed, objective = self.leader.promise(draws)
+            if not missed and self.best is not None and objective < self.best.objective:
+                self.report(Tuned((), objective, 0.0))
             tuners = tuners[: _SURVIVORS[i]]
             if i == 0:  # Evolution seldom finds by itself that a stage is best passed over.
                 tuners += map(self.leader.restarted, self.leader.ladder.skipping(self.leader.point))
@@ -113,7 +116,7 @@ class Contest:
     def _simple_tuners(self, stages: tuple[AlertStage, ...]) -> Iterator[Tuner]:
         """One for each reading, begun from the best of many thresholds across the reading's range."""
         trials, simulator = self.trials, self.trials.simulator
-        free, held = self._readings_under(()), self._readings_under((Clause(stages[-1]),))
+        free, held = self._readings_under(()), self._readings_under(heading_for(simulator.scenario.options, stages[-1]))
         span = float(simulator.problem.kept_until), float(simulator.times[-2])
         names, size = list(free)[:_MOST_SIMPLE_READINGS], self._size(_SIMPLE_GENERATION)
         points = _SIMPLE_SHARE * self.effort / len(names) / self._batch

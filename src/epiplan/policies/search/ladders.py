@@ -126,21 +126,20 @@ class Ladder:
             if given[i] != self.sign * np.inf:
                 gates[k, when] = () if (k, when) in gates else sources
         for (k, when), sources in gates.items():
-            found += (clause(*each, when, [*self.readings, *names]) for each in self._routed(k, sources))
-        detours = (clause(stage, sources, "", ()) for stage, sources in self._routed(0, ()))
-        return *found, *(each for each in detours if each.stage != self.stages[0])
+            found += heading_for(self.options, self.stages[k], when, [*self.readings, *names], sources)
+        return *found, *(x for x in heading_for(self.options, self.stages[0]) if x.stage != self.stages[0])
 
-    def _routed(self, k: int, sources: tuple[str, ...]) -> Iterator[tuple[AlertStage, tuple[str, ...]]]:
-        """Where `next` bars the way to a stage, the first level on the way there is wanted in its place."""
-        goal, routes = self.stages[k], dict[AlertStage, list[str]]()
-        for name in sources or [each.name for each in self.options.levels]:
-            routes.setdefault(goal._replace(level=_first_hop(self.options, name, goal.level)), []).append(
-                name
-            )
-        if list(routes) == [goal]:
-            yield goal, sources
-        else:
-            yield from ((stage, tuple(names)) for stage, names in routes.items())
+
+def heading_for(
+    options: Options, goal: AlertStage, when: str = "", names: Sequence[str] = (), sources: tuple[str, ...] = ()
+) -> tuple[Clause, ...]:
+    """Clauses that want a stage. Where `next` bars it, they want the first level on the way there."""
+    routes: dict[AlertStage, list[str]] = {}
+    for name in sources or [each.name for each in options.levels]:
+        routes.setdefault(goal._replace(level=_first_hop(options, name, goal.level)), []).append(name)
+    if list(routes) == [goal]:
+        return (clause(goal, sources, when, names),)
+    return tuple(clause(stage, levels, when, names) for stage, levels in routes.items())
 
 
 def _first_hop(options: Options, start: str, goal: str) -> str:

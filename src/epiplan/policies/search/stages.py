@@ -5,7 +5,8 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from epiplan.formulas.program import Array
-from epiplan.policies.rules import AlertStage, clause
+from epiplan.policies.rules import AlertStage
+from epiplan.policies.search.ladders import heading_for
 from epiplan.policies.simulation.simulator import RuleSimulator
 
 MAX_STAGES = 6
@@ -40,7 +41,8 @@ def ladder_of(simulator: RuleSimulator, check: Callable[[], None]) -> tuple[Aler
 def _harms(simulator: RuleSimulator, stages: Sequence[AlertStage], check: Callable[[], None]) -> Array:
     """For each stage, the logarithm of what is limited after some weeks of it; or else of the harm priced."""
     problem, shown = simulator.problem, simulator.dynamics.shown
-    clauses = [clause(stage, (), f"k[0] == {i}", ["k[0]"]) for i, stage in enumerate(stages)]
+    options = simulator.scenario.options
+    clauses = [x for i, stage in enumerate(stages) for x in heading_for(options, stage, f"k[0] == {i}", ["k[0]"])]
     program = simulator.program(clauses, ["k[0]"], fine=False, curves=True)
     found = program.follow(
         simulator.planning[:, :_TRIAL_DRAWS], np.arange(len(stages), dtype=float)[None], check

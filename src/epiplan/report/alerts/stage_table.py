@@ -48,7 +48,10 @@ def stage_table(clauses: Sequence[Clause], baseline: str, readings: Sequence[str
     else:
         rows.append((str(AlertStage(baseline)), "any", "always"))
     if len(rows) > 1:
-        rows = [rows[0], *((a, b, "otherwise" if c == "always" else c) for a, b, c in rows[1:])]
+        rows = [
+            rows[0],
+            *((a, b, "otherwise" if c == "always" and b == "any" else c) for a, b, c in rows[1:]),
+        ]
     return StageTable(rows, index, moving)
 
 

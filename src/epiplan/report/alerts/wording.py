@@ -153,6 +153,14 @@ class PolicyWording:
             return figure(objective)
         return f"{figure(objective)} ({abs(objective / own - 1):.1%} {'more' if objective > own else 'less'})"
 
+    def rival(self, other: Record) -> str:
+        """A rule of the user's own, beside this one."""
+        own = self.answer.record
+        return (
+            f"Your {self._aim} is {self._beside(other.mean_objective)}. The rule found has "
+            f"{figure(own.mean_objective)}, and {self._holds(own)}."
+        )
+
     @property
     def simple(self) -> Record | None:
         """The simplest rule, where it is not the best as well."""
@@ -186,7 +194,7 @@ class PolicyWording:
             none = (
                 "can meet the limits"
                 if calendar.status == "infeasible"
-                else f"was found in {calendar.seconds:.0f} s"
+                else f"was found in {calendar.seconds:.0f} s. A longer time limit gives it more"
             )
             found.append(f"No calendar {none}.")
         if foresight is not None and not self._single:
@@ -195,9 +203,7 @@ class PolicyWording:
                 f"With perfect foresight the {self._aim} would be about {self._beside(foresight.objective)}"
                 f"{error}. That is estimated from plans for {foresight.draws} of the same draws."
             )
-        if self.answer.settings is not None and (
-            calendar is None or (foresight is None and not self._single)
-        ):
+        if self.answer.compared and (calendar is None or (foresight is None and not self._single)):
             missing = "the calendar or perfect foresight" if calendar is None else "perfect foresight"
             found.append(f"There is no comparison with {missing}: too few plans were found in the time left.")
         return found

@@ -8,7 +8,7 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import cache, partial
+from functools import partial
 from graphlib import CycleError, TopologicalSorter
 
 from epiplan.formulas.expression import ONE, Expr, exact, number, symbol, total
@@ -52,7 +52,7 @@ class Parameters:
         self._formulas = {name: self._defined(name, value) for name, value in given.items()}
         self._sets = self._changes(effects, "set")
         self._scales = self._changes(effects, "scale")
-        self._value = cache(self._worked_out)
+        self._values: dict[tuple[str, int, bool], Expr] = {}
         for name in self._in_order():  # Inputs first, so that a long chain of formulas never recurses deeply.
             for group in range(len(population.names)):
                 self._value(name, group, False)
@@ -94,6 +94,12 @@ class Parameters:
     def _varies(self, name: str) -> bool:
         lists = [self._formulas[name], *(values for _, values in (*self._sets[name], *self._scales[name]))]
         return any(len(set(values)) > 1 for values in lists)
+
+    def _value(self, name: str, group: int, live: bool) -> Expr:
+        """Remembered in a plain table, so that a scenario can be sent to a worker."""
+        if (name, group, live) not in self._values:
+            self._values[name, group, live] = self._worked_out(name, group, live)
+        return self._values[name, group, live]
 
     def _worked_out(self, name: str, group: int | None, live: bool) -> Expr:
         value = self.bind(self._formulas[name][group or 0], group, live)

@@ -1,6 +1,6 @@
 // The answer on show: the planner's, or the user's own schedule beside it.
 import { ask } from "./api.js";
-import { byId } from "./elements.js";
+import { byId, offer } from "./elements.js";
 import { Timeline } from "./timeline.js";
 
 export class Answer {
@@ -21,7 +21,7 @@ export class Answer {
     this.#planned = null;
     this.#leaveOwn();
     byId("shown").classList.add("stale");
-    this.#offer(null);
+    offer(null);
   }
 
   /** Take a plan or a result. A schedule being tried stays on show, and is compared with the new one. */
@@ -56,19 +56,12 @@ export class Answer {
     this.#fill(view.html);
     byId("comparison").textContent = comparison;
     byId("listed").hidden = !view.result.periods.length;
-    this.#offer(view.id);
+    offer(view.id, this.stem);
   }
 
   /** The server's templates have escaped every name in these pieces. */
   #fill(html) {
     for (const id of ["verdict", "charts", "findings", "periods"]) if (id in html) byId(id).innerHTML = html[id];
-  }
-
-  #offer(id) {
-    for (const [link, name] of [["save-plan", "plan.json"], ["save-report", "report.html"]]) {
-      if (id) Object.assign(byId(link), { href: `/api/results/${id}/${name}`, download: `${this.stem}-${name}` });
-      else byId(link).removeAttribute("href");
-    }
   }
 
   /** One check runs at a time, and only that of the latest edit is shown. */
@@ -79,7 +72,7 @@ export class Answer {
     this.#edits++;
     byId("reset").hidden = false;
     byId("shown").classList.add("own", "checking");
-    this.#offer(null);
+    offer(null);
     if (this.#checking) return;
     this.#checking = true;
     for (let checked = -1; this.#own && checked !== this.#edits; ) {

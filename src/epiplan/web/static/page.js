@@ -3,13 +3,16 @@ import { Answer } from "./answer.js";
 import { ask, failure, planning } from "./api.js";
 import { byId, element } from "./elements.js";
 import { Inputs } from "./inputs.js";
+import { Rule } from "./rule.js";
 
 const TYPING_PAUSE_MS = { form: 200, text: 450 };
 const MAX_UPLOAD_BYTES = 2 ** 20;
 
 const answer = new Answer();
+const rule = new Rule();
 const inputs = new Inputs((kind) => planAfter(TYPING_PAUSE_MS[kind]));
 let source = {};
+let wantsRule = false;
 let search = new AbortController();
 let timer;
 
@@ -21,9 +24,11 @@ function say(text, { running = false, failed = false } = {}) {
   byId("stop").hidden = !running;
 }
 
+const sayDone = ({ seconds, stopped }) => say(`Searched for ${seconds.toFixed(1)} s${stopped ? `; ${stopped}` : ""}.`);
+
 function standing({ objective, bound, gap, verified }) {
   const parts = [
-    objective === null ? "no plan yet" : `${verified ? "best so far" : "candidate"} ${figure(objective)}`,
+    objective === null ? `no ${wantsRule ? "rule" : "plan"} yet` : `${verified ? "best so far" : "candidate"} ${figure(objective)}`,
     bound === null ? "" : `bound ${figure(bound)}`,
     gap === null || !verified ? "" : `gap ${Math.ceil(1000 * gap) / 10}%`,
   ];
@@ -54,9 +59,16 @@ const handlers = {
     say("Working out the comparisons…", { running: true });
   },
   explained(event) {
-    const { seconds, stopped } = event.result;
     answer.explain(event);
-    say(`Searched for ${seconds.toFixed(1)} s${stopped ? `; ${stopped}` : ""}.`);
+    sayDone(event.result);
+  },
+  rule(event) {
+    rule.take(event, answer.stem);
+    say("Working out the comparisons…", { running: true });
+  },
+  compared(event) {
+    rule.take(event, answer.stem);
+    sayDone(event.result);
   },
   error(event) {
     throw failure(event.error);
@@ -69,6 +81,7 @@ function supersede() {
   search.abort();
   search = new AbortController();
   answer.outdate();
+  rule.outdate();
   say("Planning…");
   return search.signal;
 }
@@ -90,6 +103,7 @@ async function plan(signal) {
     text: inputs.text,
     changes: Object.fromEntries(inputs.changes),
     fit: byId("fit").value || null,
+    policy: wantsRule,
     time_limit: Number(byId("seconds").value),
   };
   try {
@@ -102,16 +116,29 @@ async function plan(signal) {
   }
 }
 
+function remember() {
+  history.replaceState(null, "", `?${new URLSearchParams({ ...source, ...(wantsRule ? { answer: "rule" } : {}) })}`);
+}
+
+/** Choose between a calendar and an alert rule. */
+function want(isRule) {
+  wantsRule = isRule;
+  byId("want-rule").ariaPressed = String(isRule);
+  byId("want-plan").ariaPressed = String(!isRule);
+  byId("save-plan").textContent = isRule ? "Rule" : "Plan";
+  byId(isRule ? "shown" : "rule").hidden = true;
+}
+
 /** Show the scenario whose text `read` gives. Its tables are looked for beside `from`. */
 async function open(from, name, read) {
   const signal = supersede();
   source = from;
   answer.stem = name.split("/").at(-1).replace(/\.toml$/i, "");
   byId("name").textContent = name;
-  byId("shown").hidden = byId("fit-field").hidden = true;
+  byId("shown").hidden = byId("rule").hidden = byId("fit-field").hidden = true;
   byId("fit").value = "";
   inputs.open("");
-  history.replaceState(null, "", `?${new URLSearchParams(from)}`);
+  remember();
   try {
     const text = await read();
     if (signal.aborted) return;
@@ -144,6 +171,7 @@ async function start() {
   );
   byId("fit").append(new Option("new fit", ""), ...fits.map((name) => new Option(name, name)));
   const asked = new URLSearchParams(location.search);
+  want(asked.get("answer") === "rule");
   await openListed(asked.has("file") ? query("file", asked.get("file")) : query("example", asked.get("example") ?? "city"));
 }
 
@@ -158,5 +186,13 @@ byId("upload").onchange = async (event) => {
 };
 // With no text yet, a scenario is still being opened, and will be planned with the new setting.
 byId("seconds").onchange = byId("fit").onchange = () => inputs.text && planAfter(0);
+for (const [id, isRule] of [["want-plan", false], ["want-rule", true]]) {
+  byId(id).onclick = () => {
+    if (isRule === wantsRule) return;
+    want(isRule);
+    remember();
+    if (inputs.text) planAfter(0);
+  };
+}
 byId("stop").onclick = () => ask("/api/stop", {}).catch(fail);
 start().catch(fail);
