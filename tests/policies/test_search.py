@@ -5,11 +5,13 @@ import json
 import numpy as np
 import pytest
 from scipy.stats import binom
-from support.alerts import brief, certain, followed, town, town_policy
+from support.alerts import brief, certain, followed, simulated, town, town_policy
 from support.scenarios import template
 
 import epiplan
 from epiplan.answers.alerts import rivals
+from epiplan.engines.draws.screening import screen
+from epiplan.examples import companions, example
 from epiplan.policies.confidence import failures_allowed, lower_limit, upper_limit
 from epiplan.policies.search.evolution import Evolution
 from epiplan.policies.search.tuning import Tuner
@@ -45,7 +47,10 @@ def test_the_rule_holds_as_claimed_and_beats_a_grid_of_thresholds():
     assert 0.9 <= fresh["lower_limit"] < fresh["held"] / fresh["draws"] < 0.93
     assert fresh["held"] / fresh["draws"] == pytest.approx(np.mean(peak <= 6000), abs=0.025)
     assert fresh["mean_cost"] == pytest.approx(cost.mean(), rel=0.02)
-    grid = [followed([{"level": "lockdown", "when": f"new >= {x}"}], beta[::10]) for x in np.geomspace(20, 300, 12)]
+    grid = [
+        followed([{"level": "lockdown", "when": f"new >= {x}"}], beta[::10])
+        for x in np.geomspace(20, 300, 12)
+    ]
     simplest = min(cost.mean() for peak, cost in grid if np.mean(peak <= 6000) >= 0.9)
     assert fresh["mean_cost"] <= found["simple"]["fresh"]["mean_cost"] <= 1.03 * simplest
     assert [each["verdict"] for each in found["proofs"]] == ["proved"] * 5
@@ -62,7 +67,9 @@ def test_the_calendar_is_judged_on_the_same_draws():
 @pytest.mark.usefixtures("no_rivals")
 def test_a_seed_repeats_on_any_number_of_threads():
     again = epiplan.policy(town(), time_limit=1, threads=3).to_dict()
-    assert [again[key] for key in ("rules", "fresh")] == [town_policy().to_dict()[key] for key in ("rules", "fresh")]
+    assert [again[key] for key in ("rules", "fresh")] == [
+        town_policy().to_dict()[key] for key in ("rules", "fresh")
+    ]
     other = epiplan.check(town({"uncertainty.seed": 4}), again).to_dict()
     assert other["fresh"] != epiplan.check(town(), again).to_dict()["fresh"]
 
@@ -75,7 +82,9 @@ def test_where_no_rule_reaches_the_share_the_capacity_named_would_do():
     assert (found.status, found.verdict) == ("unknown", "fails")
     assert "No rule was found to hold in 90% of draws" in str(found)
     verdicts = [
-        epiplan.check(town(weak | {"limits.always": [f"I <= {times * broken['needed_bound']}"]}), found).verdict
+        epiplan.check(
+            town(weak | {"limits.always": [f"I <= {times * broken['needed_bound']}"]}), found
+        ).verdict
         for times in (1.01, 0.95)
     ]
     assert verdicts == ["holds", "fails"]
@@ -119,7 +128,9 @@ def test_measures_become_stages():
 def test_a_table_is_split_only_where_it_has_rows_enough():
     def judged(rows):
         draws = [{"beta": each} for each in np.linspace(0.32, 0.44, rows).tolist()]
-        return epiplan.check(town({"uncertainty": {"draws": draws, "share": 0.9}}), {"rules": [{"level": "lockdown"}]})
+        return epiplan.check(
+            town({"uncertainty": {"draws": draws, "share": 0.9}}), {"rules": [{"level": "lockdown"}]}
+        )
 
     many, few = judged(200), judged(10)
     assert (many.to_dict()["basis"], many.to_dict()["fresh"]["draws"]) == ("held_out", 100)
@@ -140,3 +151,23 @@ def test_ctrl_c_returns_the_best_rule_so_far(monkeypatch):
     assert (found["stopped"], found["calendar"]) == ("it was interrupted", None)
     assert found["rules"] == town_policy().to_dict()["simple"]["rules"]
     assert seen[-1].objective == pytest.approx(found["cost"], rel=0.02)
+
+
+@pytest.mark.usefixtures("no_rivals")
+def test_after_a_fit_the_past_stands_and_the_drift_goes_on(tmp_path):
+    for name, text in {"weekly.toml": example("weekly"), **companions("weekly")}.items():
+        (tmp_path / name).write_text(text)
+    scenario = epiplan.load(tmp_path / "weekly.toml", fit=epiplan.fit(tmp_path / "weekly.toml"))
+    judged = epiplan.check(scenario, {"rules": [{"level": "lockdown", "when": "into_ICU >= 15"}]})
+    document = judged.to_dict()
+    assert (document["basis"], document["fresh"]["draws"]) == ("held_out", len(scenario.draws.fresh))
+    assert document["kept_until_day"] > 0
+    assert epiplan.check(scenario, {"rules": [{"level": "lockdown"}]}).trajectory()["share in open"][0] == 1
+    assert "draws of the fit that were set aside" in " ".join(str(judged).split())
+
+    simulator, found = simulated(scenario, judged.rules)
+    plan, run = simulator.plan(found.stages[:, 0]), scenario.runs[0]
+    drifting = simulator.sampler.problem_of(simulator.planning[:, 0], run)
+    moving, still = (screen(each, [run], plan).excess[0] for each in (drifting, simulator.problem))
+    assert found.excesses[0][0] == pytest.approx(moving if moving < 0 else moving / (1 - moving), abs=1e-3)
+    assert abs(moving - still) > 0.01

@@ -1,29 +1,14 @@
 """The simulator against a plain one, against floats, and against the verifier."""
 
-from concurrent.futures import ThreadPoolExecutor
-
 import numpy as np
 import pytest
-from support.alerts import RULES, certain, followed, town
+from support.alerts import RULES, certain, followed, simulated, town
 from support.scenarios import template
 
 import epiplan
 from epiplan.engines.draws.screening import screen
-from epiplan.policies.readings import watched
-from epiplan.policies.rules import read_rules
-from epiplan.policies.simulation.simulator import RuleSimulator
-from epiplan.scenario.history import problem_to_plan
 from epiplan.scenario.periods import periods_of
 from epiplan.verify import verify
-
-
-def simulated(content, rules):
-    scenario = epiplan.load(content)
-    with ThreadPoolExecutor(1) as pool:
-        simulator = RuleSimulator(scenario, problem_to_plan(scenario), pool)
-        simulator.choose_steps(lambda: None)
-        clauses = read_rules(rules, scenario, watched(scenario))
-        return simulator, simulator.program(clauses, curves=True).follow(simulator.planning)
 
 
 def schedule(content, rules):
@@ -75,7 +60,11 @@ def test_groups_measures_and_dated_changes_go_as_in_a_replay(name):
 
 def test_every_function_has_its_value():
     text = "min(I, 150) + max(I, 150) + sqrt(I) + log(I) + exp(I / 1e4) + I**1.5 / S - sin(I / 1e3) + abs(-I)"
-    watch = [{"name": "plain", "quantity": "I"}, {"name": "mixed", "quantity": text}, {"name": "s", "quantity": "S"}]
+    watch = [
+        {"name": "plain", "quantity": "I"},
+        {"name": "mixed", "quantity": text},
+        {"name": "s", "quantity": "S"},
+    ]
     _, found = simulated(certain({"policy.watch": watch}), [])
     i, s = found.reading("plain"), found.reading("s")
     expected = 2 * i + 150 + np.sqrt(i) + np.log(i) + np.exp(i / 1e4) + i**1.5 / s - np.sin(i / 1e3)
@@ -91,7 +80,11 @@ MIDDLE = {"name": "care", "cost_per_day": 0.5}
     [
         ({}, THEN, [(7, "open"), (21, "lockdown"), (49, "open"), (63, "lockdown"), (84, "open")]),
         ({"levels.lockdown.max_periods": 1}, THEN, [(7, "open"), (21, "lockdown"), (84, "open")]),
-        ({"levels.open.max_periods": 2}, THEN, [(7, "open"), (21, "lockdown"), (49, "open"), (84, "lockdown")]),
+        (
+            {"levels.open.max_periods": 2},
+            THEN,
+            [(7, "open"), (21, "lockdown"), (49, "open"), (84, "lockdown")],
+        ),
         # A second period could not last its 14 days.
         ({"levels.lockdown.max_total_days": 21}, THEN, [(7, "open"), (21, "lockdown"), (84, "open")]),
         ({"levels.lockdown.max_total_days": 30}, ALWAYS, [(28, "lockdown"), (84, "open")]),
@@ -100,15 +93,28 @@ MIDDLE = {"name": "care", "cost_per_day": 0.5}
             ALWAYS,
             [(21, "open"), (84, "lockdown")],
         ),
-        ({"levels.lockdown.forced": {"from": 30, "until": 35}}, [], [(28, "open"), (42, "lockdown"), (84, "open")]),
+        (
+            {"levels.lockdown.forced": {"from": 30, "until": 35}},
+            [],
+            [(28, "open"), (42, "lockdown"), (84, "open")],
+        ),
         ({"levels.open.next": ["open"]}, ALWAYS, [(84, "open")]),
         (
-            {"measures": [{"name": "masks", "start_cost": 3, "max_total_days": 14}], "schedule.switch_cost": 1},
+            {
+                "measures": [{"name": "masks", "start_cost": 3, "max_total_days": 14}],
+                "schedule.switch_cost": 1,
+            },
             [{"level": "lockdown", "measures": ["masks"]}],
             [(14, "lockdown + masks"), (84, "lockdown")],
         ),
         (
-            {"levels": [{"name": "open"}, {"name": "lockdown", "cost_per_day": 1, "max_total_days": 7}, MIDDLE]},
+            {
+                "levels": [
+                    {"name": "open"},
+                    {"name": "lockdown", "cost_per_day": 1, "max_total_days": 7},
+                    MIDDLE,
+                ]
+            },
             ALWAYS,
             [(7, "lockdown"), (84, "care")],
         ),

@@ -1,14 +1,19 @@
-"""Small scenarios for alert rules, and a plain simulator that shares nothing with the product's."""
+"""Small scenarios for alert rules, and `followed`: a plain simulator, apart from the product's."""
 
 import math
+from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 from unittest.mock import patch
 
 import numpy as np
+from support.scenarios import flows, sir
 
 import epiplan
 from epiplan.answers.alerts import policy, rivals
-from support.scenarios import flows, sir
+from epiplan.policies.readings import watched
+from epiplan.policies.rules import read_rules
+from epiplan.policies.simulation.simulator import RuleSimulator
+from epiplan.scenario.history import problem_to_plan
 
 WATCH = [
     {"name": "ill", "quantity": "I", "delay_days": 2},
@@ -57,6 +62,15 @@ def town_policy():
         return epiplan.policy(town(), time_limit=1)
 
 
+def simulated(content, rules):
+    scenario = epiplan.load(content)
+    with ThreadPoolExecutor(1) as pool:
+        simulator = RuleSimulator(scenario, problem_to_plan(scenario), pool)
+        simulator.choose_steps(lambda: None)
+        clauses = read_rules(rules, scenario, watched(scenario))
+        return simulator, simulator.program(clauses, curves=True).follow(simulator.planning)
+
+
 def followed(rules, beta, error=0.1, delay=0, seed=0):
     """The peak and the cost in the town for each `beta`, by the midpoint rule in twentieths of a day."""
     per_day, random, count = 20, np.random.default_rng(seed), len(beta)
@@ -68,13 +82,19 @@ def followed(rules, beta, error=0.1, delay=0, seed=0):
         return ever[day * per_day] if day >= 0 else day * first_rate
 
     for day in range(0, 84, 7):
-        new = (infected_by(day - 1) - infected_by(day - 8)) / 7 * np.exp(error * random.standard_normal(count))
+        new = (
+            (infected_by(day - 1) - infected_by(day - 8)) / 7 * np.exp(error * random.standard_normal(count))
+        )
         wish = np.zeros(count, bool)
         for rule in reversed(rules):
             test, late = compile(rule.get("when", "True"), "", "eval"), ill[max(day - 2, 0) * per_day]
-            holds = np.array([eval(test, {"new": x, "ill": y, "t": day}) for x, y in zip(new, late, strict=True)])
+            holds = np.array(
+                [eval(test, {"new": x, "ill": y, "t": day}) for x, y in zip(new, late, strict=True)]
+            )
             sources = rule.get("from", ["open", "lockdown"])
-            wish[holds & np.where(locked, "lockdown" in sources, "open" in sources)] = rule["level"] == "lockdown"
+            wish[holds & np.where(locked, "lockdown" in sources, "open" in sources)] = (
+                rule["level"] == "lockdown"
+            )
         moves = (wish != locked) & (age >= 14)
         locked, age = locked ^ moves, np.where(moves, 0, age) + 7
         decided += [locked] * 7

@@ -9,7 +9,7 @@ from contextlib import ExitStack
 
 import pytest
 
-from epiplan import InputError, SolverError
+from epiplan import InputError, SolverError, check
 from epiplan.sweeps import cluster, sweep
 
 FIRST = {}
@@ -73,6 +73,15 @@ def test_the_papers_instances_give_one_table_here_and_on_a_cluster_that_loses_a_
         client.wait_for_workers(2, timeout=120)
     paper.unlink()  # Workers need none of the client's files.
     assert sweep(scenario, GRID, cases=CASES, scheduler=address) == local
+
+    rule = {
+        "policy": {"rules": [{"level": "lockdown", "when": "I_now >= 42"}]},
+        "grid": {"initial.I": [30, 60]},
+    }
+    judged = sweep(scenario, scheduler=address, **rule)
+    assert judged["cost"] == [
+        check(scenario.changed({"initial.I": people}), rule["policy"]).cost for people in (30, 60)
+    ]
 
     def kill_midway(done, _):
         if done >= 40:

@@ -3,7 +3,8 @@
 import math
 
 CONFIDENCE = 0.95
-_CHANCE_TO_PASS = 0.98  # The margin aims at a true share that passes the fresh test this often.
+_CHANCE_TO_PASS, _CHANCE_WITH_FEW, _FEW = 0.98, 0.9, 1000
+"""The margin aims at a true share that passes the fresh test this often. With few draws, more is too dear."""
 _MARGIN_ERRORS = 1.5  # It adds this many standard errors of its own sample.
 
 
@@ -39,5 +40,5 @@ def failures_allowed(share: float, count: int) -> int:
 def share_to_aim_at(share: float, fresh: int, tuning: int) -> float:
     """The share of `tuning` draws in which a rule should hold, to be likely to pass on `fresh` ones."""
     allowed = max(failures_allowed(share, fresh), 0)
-    true = _share_reaching(fresh - allowed, fresh, _CHANCE_TO_PASS)
+    true = _share_reaching(fresh - allowed, fresh, _CHANCE_WITH_FEW if fresh < _FEW else _CHANCE_TO_PASS)
     return min(true + _MARGIN_ERRORS * math.sqrt(true * (1 - true) / tuning), 1.0)

@@ -26,6 +26,7 @@ from epiplan.policies.search.trials import Trials, Tuned
 from epiplan.policies.simulation.sampling import Basis
 from epiplan.policies.simulation.simulator import RuleSimulator, objections
 from epiplan.scenario.scenario import Scenario
+from epiplan.system.errors import SolverError
 
 ENGINE = "policy"
 _WORK_PER_SECOND = 1.6e9
@@ -75,7 +76,10 @@ def simulating(scenario: Scenario, problem: Problem, run: Run) -> Iterator[RuleS
         import_module("epiplan.policies.simulation.kernel")
         if run.seconds - began > _COMPILING:
             run.extend(run.seconds - began)
-        simulator.choose_steps(run.check)
+        try:
+            simulator.choose_steps(_lenient(run))
+        except Stop as reason:
+            raise SolverError(f"no rule was tried, since {reason}. Give it more time.") from None
         yield simulator
 
 

@@ -27,6 +27,7 @@ _MOST_SCANNED, _SCAN_DECADES = 512, 5
 _MOST_SIMPLE_READINGS = 4
 _WIDEST_GAP, _MOST_MOVE = 1.3, 1.2  # In logarithms: between stages at a start, and over the horizon.
 _SIZING_DRAWS, _COMPARING_BATCHES = 64, 16
+_SPARED = 0.1
 _WORTH_IT = 0.005  # The best rule must gain this share over the simplest, or that is given in its place.
 
 
@@ -71,6 +72,10 @@ class Contest:
             self._offer(Tuned(clauses, *map(float, trials.figures(found))), simple=True)
         if len(stages) == 1:
             return
+        # Where even the strictest stage misses the margin, aiming at it would buy strictness to no purpose.
+        asked, most = trials.simulator.sampler.share, float((found.excess <= 0).mean())
+        if asked < most < trials.share:
+            self.trials = trials = replace(trials, share=most - _SPARED * (most - asked))
         draws = trials.choice[:, : _COMPARING_BATCHES * self._batch]
         self.leader = simple = min(self._simple_tuners(stages), key=lambda each: each.promise(draws))
         logs = simple.point
@@ -93,6 +98,8 @@ class Contest:
 
     def _finish(self, draws: Array) -> None:
         assert self.leader is not None
+        if self.leader.ladder.sizes:
+            self.leader.settle()
         self.leader.simplify(draws)
         self._offer(self.leader.finished(), simple=not self.leader.ladder.sizes)
         self.leader = None
@@ -116,7 +123,10 @@ class Contest:
     def _simple_tuners(self, stages: tuple[AlertStage, ...]) -> Iterator[Tuner]:
         """One for each reading, begun from the best of many thresholds across the reading's range."""
         trials, simulator = self.trials, self.trials.simulator
-        free, held = self._readings_under(()), self._readings_under(heading_for(simulator.scenario.options, stages[-1]))
+        free, held = (
+            self._readings_under(()),
+            self._readings_under(heading_for(simulator.scenario.options, stages[-1])),
+        )
         span = float(simulator.problem.kept_until), float(simulator.times[-2])
         names, size = list(free)[:_MOST_SIMPLE_READINGS], self._size(_SIMPLE_GENERATION)
         points = _SIMPLE_SHARE * self.effort / len(names) / self._batch

@@ -131,7 +131,11 @@ class Ladder:
 
 
 def heading_for(
-    options: Options, goal: AlertStage, when: str = "", names: Sequence[str] = (), sources: tuple[str, ...] = ()
+    options: Options,
+    goal: AlertStage,
+    when: str = "",
+    names: Sequence[str] = (),
+    sources: tuple[str, ...] = (),
 ) -> tuple[Clause, ...]:
     """Clauses that want a stage. Where `next` bars it, they want the first level on the way there."""
     routes: dict[AlertStage, list[str]] = {}

@@ -42,7 +42,9 @@ def _harms(simulator: RuleSimulator, stages: Sequence[AlertStage], check: Callab
     """For each stage, the logarithm of what is limited after some weeks of it; or else of the harm priced."""
     problem, shown = simulator.problem, simulator.dynamics.shown
     options = simulator.scenario.options
-    clauses = [x for i, stage in enumerate(stages) for x in heading_for(options, stage, f"k[0] == {i}", ["k[0]"])]
+    clauses = [
+        x for i, stage in enumerate(stages) for x in heading_for(options, stage, f"k[0] == {i}", ["k[0]"])
+    ]
     program = simulator.program(clauses, ["k[0]"], fine=False, curves=True)
     found = program.follow(
         simulator.planning[:, :_TRIAL_DRAWS], np.arange(len(stages), dtype=float)[None], check

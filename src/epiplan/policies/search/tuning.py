@@ -14,10 +14,11 @@ from epiplan.policies.simulation.simulator import RuleProgram
 _PRICES = -0.5, 1.3, 1e3
 """The least, first and highest multiplier: the share of the objective that a share of a limit is worth."""
 _STIFFNESS, _BEND = 10.0, 0.2  # The penalty's curvature, up to this excess.
-_PRICE_STEP = 0.1
+_PRICE_GAIN, _PRICE_STEP = 3.0, 0.1
 _STEERING_BATCHES = 4
 _HALVINGS, _FIRST_SHIFT, _MOST_SHIFT = 3, 0.02, 60.0
 _ROUNDINGS, _FINALISTS, _JITTER = 48, 4, 0.02
+_TRAIL, _TRAIL_STRIDE, _SHIFT_PRICE = 12, 3, 3.0
 _NEGLIGIBLE = 1.5e-3  # A part of a rule that gains less than this share is dropped.
 
 
@@ -29,6 +30,7 @@ class Tuner:
         self.trials, self.ladder, self._program, self.point = trials, ladder, program, point
         self._evolution = Evolution(point, ladder.spread, size, trials.generator)
         self._price, self._elite = _PRICES[1], point[None]
+        self._trail: list[Array] = []
 
     def restarted(self, point: Array) -> "Tuner":
         return Tuner(self.trials, self.ladder, self._program, point, self._evolution.size)
@@ -63,10 +65,11 @@ class Tuner:
                 miss = float(np.median(excess[np.argsort(scores)[: len(scores) // 4]]))
             else:
                 self.point = evolution.mean
+                self._trail.append(self.point)
                 miss = float(
                     self.figures(self.point[None], trials.batch(_STEERING_BATCHES * batch), False)[1][0]
                 )
-            self._price += max(self._price, 1.0) * min(max(miss, -_PRICE_STEP), _PRICE_STEP)
+            self._price += max(self._price, 1.0) * min(max(_PRICE_GAIN * miss, -_PRICE_STEP), _PRICE_STEP)
             self._price = min(max(self._price, _PRICES[0]), _PRICES[2])
         if trials.exact:
             self._elite = self._best(np.array(bests), trials.choice)[:_ROUNDINGS]
@@ -78,6 +81,20 @@ class Tuner:
         if self.trials.exact or excess > _BEND:
             return rank(objective, excess)
         return 0, objective + abs(objective) * _PRICES[1] * max(excess, -_PRICE_STEP / 2)
+
+    def settle(self) -> None:
+        """Go to the best of the last points. They swing about the limits, and a shift is a dear way back."""
+        if self._trail:
+            points = np.array(self._trail[::-_TRAIL_STRIDE][:_TRAIL])
+            objective, excess = self.figures(points, self._some_margin(_TRAIL), smooth=False)
+            self.point = points[
+                np.argmin(objective + _SHIFT_PRICE * abs(objective) * np.maximum(excess, 0.0))
+            ]
+
+    def _some_margin(self, points: int) -> Array:
+        """As many margin draws as keep the work for so many points to that for the finalists."""
+        margin = self.trials.margin
+        return margin[:, : max(margin.shape[1] * _FINALISTS // points, _ROUNDINGS * _FINALISTS)]
 
     def simplify(self, draws: Array) -> None:
         """Drop the thresholds, slopes and readings that gain next to nothing."""
@@ -136,9 +153,7 @@ class Tuner:
     def _roundings(self) -> Array:
         """A few points whose rounded thresholds do about as well as the point's own, and some safer ones."""
         trials, stricter = self.trials, self.ladder.stricter
-        draws = trials.margin[
-            :, : max(trials.margin.shape[1] // _ROUNDINGS * _FINALISTS, _ROUNDINGS * _FINALISTS)
-        ]
+        draws = self._some_margin(_ROUNDINGS)
         jitter = _JITTER * trials.generator.standard_normal((_ROUNDINGS, len(self.point)))
         points = self.point + jitter * (self.point != 0)
         points = points[np.unique(self.ladder.decoded(points, True), axis=1, return_index=True)[1]]

@@ -52,8 +52,7 @@ class Sampler:
             "ranges" if self._ranges else "held_out" if not like_a_plan and self._split() else few
         )
         if self.basis != "exact" and self.share == 1:
-            rows = len(self._held_out)
-            self.share = SURE_SHARE if not rows or rows >= fewest_draws(SURE_SHARE) else _showable(rows)
+            self.share = _stand_in(len(self._held_out)) if self._held_out else SURE_SHARE
         pilot = self._sampled(_PILOT, np.random.default_rng(self.seed)) if self._ranges else {}
         runs = [*self._known, *self._held_out]
         fixed = [
@@ -153,9 +152,7 @@ class Sampler:
         )
 
 
-def _showable(rows: int) -> float:
-    """The highest whole percentage that so many draws can show with one failure or so to spare."""
-    return max(
-        (share / 100 for share in range(1, 100) if _SPARE_ROWS * fewest_draws(share / 100) <= rows),
-        default=0.01,
-    )
+def _stand_in(rows: int) -> float:
+    """A share to ask for in place of 1, that so many draws can show with a few failures to spare."""
+    shares = (SURE_SHARE, 0.99, _USUAL_SHARE, 0.9, 0.8)
+    return next((share for share in shares if rows >= 2 * _SPARE_ROWS * fewest_draws(share)), 0.5)

@@ -220,7 +220,7 @@ def reading(each: Watched) -> str:
         f"{_days(spec.delay_days)} late" * bool(spec.delay_days),
         f"with an error of {figure(100 * spec.error, 3)}%" * bool(spec.error),
     ]
-    return f"{spec.name} is {', '.join(filter(None, [spec.quantity, *parts]))}."
+    return f"The reading {spec.name} is {', '.join(filter(None, [spec.quantity, *parts]))}."
 
 
 def policy_text(words: PolicyWording) -> str:
