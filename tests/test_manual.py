@@ -25,7 +25,7 @@ def blocks(page):
         yield language, dict(each.split("=") for each in settings.split()), text
 
 
-@pytest.mark.parametrize("name", ["README.md", "docs/tutorial.md", "docs/fitting.md"])
+@pytest.mark.parametrize("name", ["README.md", "docs/tutorial.md", "docs/fitting.md", "docs/policies.md"])
 def test_commands(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     statuses = []
@@ -51,7 +51,7 @@ def test_python(tmp_path, monkeypatch, capsys):
     assert "ICU <= 200 breaks from day" in capsys.readouterr().out
 
 
-@pytest.mark.parametrize("name", ["scenario.md", "fitting.md"])
+@pytest.mark.parametrize("name", ["scenario.md", "fitting.md", "policies.md"])
 def test_scenario_fragments(name):
     fragments = [
         tomllib.loads(text) for language, _, text in blocks(ROOT / "docs" / name) if language == "toml"
