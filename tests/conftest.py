@@ -3,6 +3,7 @@
 import pytest
 
 from epiplan.answers import explanation
+from epiplan.answers.alerts import yardstick
 from epiplan.engines.run import Run
 from epiplan.engines.scip import horizons
 from epiplan.engines.scip.closed_forms import preparation
@@ -37,3 +38,9 @@ def ample_time(monkeypatch):
     monkeypatch.setattr(horizons, "_REFUTATION_SECONDS", AMPLE_SECONDS)
     monkeypatch.setattr(preparation, "SYMBOLIC_SECONDS", AMPLE_SECONDS)
     monkeypatch.setattr(cluster, "CONNECT_SECONDS", AMPLE_SECONDS)
+
+
+@pytest.fixture(autouse=True)
+def brief_yardstick(monkeypatch):
+    """Every printed plan is compared with an alert rule, and few tests look at that."""
+    monkeypatch.setattr(yardstick, "_EFFORT_PER_DRAW", 500)

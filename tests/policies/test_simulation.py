@@ -145,3 +145,16 @@ def test_a_fast_rate_gets_short_steps_and_an_undefined_one_is_refused():
     assert 200 * (1 + found.excess[0]) == pytest.approx(peak, rel=1e-3)
     with pytest.raises(epiplan.InputError, match="cannot be followed"):
         simulated(certain({"model.flows[0].rate": "1e4 * beta * S * I", "schedule.days": 7}), [])
+
+
+def test_a_limit_that_is_broken_at_the_start_applies_from_recover_by():
+    over = {"initial.I": 9000, "parameters.beta": 0.3}
+    verdicts = [
+        epiplan.check(certain(over | {"limits.recover_by": day}), {"rules": ALWAYS}).to_dict()
+        for day in (2, 7)
+    ]
+    assert [(each["verdict"], each["proofs"][0]["verdict"]) for each in verdicts] == [
+        ("fails", "violated"),
+        ("holds", "proved"),
+    ]
+    assert [bool(each["fresh"]["broken"]) for each in verdicts] == [True, False]

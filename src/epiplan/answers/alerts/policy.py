@@ -97,9 +97,8 @@ def _fresh_count(simulator: RuleSimulator, part: float) -> int:
     sampler = simulator.sampler
     if sampler.basis in ("held_out", "exact"):
         return len(sampler.runs("fresh"))
-    return max(
-        _count(simulator, part * _FRESH_WORK, fine=True), min(3 * fewest_draws(sampler.share), _MOST_DRAWS)
-    )
+    least = min(3 * fewest_draws(sampler.share), _count(simulator, math.inf, fine=True))
+    return max(_count(simulator, part * _FRESH_WORK, fine=True), least)
 
 
 def _lenient(run: Run) -> Callable[[], None]:

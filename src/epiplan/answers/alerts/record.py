@@ -97,7 +97,7 @@ def proofs(
     """For the tightest planning draws in which the rule holds; with exact draws, for all in doubt too."""
     sampler, found = simulator.sampler, []
     with suppress(Stop):
-        followed = simulator.program(clauses).follow(simulator.planning)
+        followed = simulator.program(clauses).follow(simulator.planning, check=check)
         order = np.argsort(-followed.excess, kind="stable").tolist()
         chosen = [i for i in order if followed.excess[i] <= 0][:TIGHTEST]
         if sampler.basis == "exact":

@@ -13,7 +13,7 @@ from epiplan.formulas.program import Array
 from epiplan.hybrid.problem import Grid, Problem, Signal
 from epiplan.policies.confidence import fewest_draws
 from epiplan.policies.readings import Watched
-from epiplan.policies.simulation.program import DrawRows, error_name
+from epiplan.policies.simulation.dynamics import DrawRows, error_name
 from epiplan.scenario.model.inputs import initially
 from epiplan.scenario.scenario import Scenario, Variant
 from epiplan.system.errors import InputError

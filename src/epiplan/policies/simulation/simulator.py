@@ -14,16 +14,17 @@ from epiplan.hybrid.plan import Plan, Step
 from epiplan.hybrid.problem import Grid, Problem
 from epiplan.policies.readings import watched
 from epiplan.policies.rules import AlertStage, Clause, clause, reading_symbol
+from epiplan.policies.simulation.dynamics import Dynamics
 from epiplan.policies.simulation.moves import STUCK
-from epiplan.policies.simulation.program import COST, OBJECTIVE, STAGE, Dynamics, ProgramWriter, excess_name
+from epiplan.policies.simulation.program import COST, OBJECTIVE, STAGE, ProgramWriter, excess_name
 from epiplan.policies.simulation.sampling import Sampler
 from epiplan.policies.simulation.tape import LANES
 from epiplan.scenario.file.calendar import Period
 from epiplan.scenario.scenario import Scenario
-from epiplan.system.errors import InputError
+from epiplan.system.errors import InputError, located
 
-MAX_WORK = 300_000_000
-"""Instructions for one draw. A thousand draws then take about a minute."""
+MAX_WORK = 100_000_000
+"""Instructions for one draw. A thousand draws then take about half a minute."""
 _CHUNK_WORK = 100_000_000  # Instructions times lanes between two looks at the clock.
 _LONGEST_DAYS = 3.5
 _SHORTEST_DAYS = 1e-3
@@ -115,7 +116,8 @@ class RuleSimulator:
         self.dynamics = Dynamics(scenario, problem, self.readings, self.sampler.rows)
         self.times = self.dynamics.times
         self._longest = min(float(self.dynamics.schedule.longest_step), _LONGEST_DAYS)
-        self.dynamics.stop_at_pulses(self._longest)
+        with located(file=scenario.file):
+            self.dynamics.stop_at_pulses(self._longest)
         self.planning = self.sampler.table("planning", 0)
         self._steps: dict[bool, float] = {}
 

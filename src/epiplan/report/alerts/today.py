@@ -1,6 +1,7 @@
 """The stage that a rule calls for on a date, in words and as JSON."""
 
 from epiplan.answers.alerts.today import StageCall, Threshold
+from epiplan.formulas.conditions import Junction
 from epiplan.report.document import Json
 from epiplan.report.terminal import section
 from epiplan.report.wording import figure
@@ -40,6 +41,8 @@ def _nearness(each: Threshold) -> str:
     standing = (
         f"{each.clause.stage} if {each.clause.when}: {figure(each.value)} against {figure(each.threshold)}"
     )
+    if isinstance(each.clause.condition, Junction):
+        return f"{standing} in the comparison that decides it. {move} would turn that one."
     return f"{standing}. {move} would {'end' if each.met else 'call for'} it."
 
 

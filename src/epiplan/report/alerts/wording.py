@@ -184,7 +184,11 @@ class PolicyWording:
     @property
     def comparisons(self) -> list[str]:
         calendar, foresight, found = self.answer.calendar, self.answer.foresight, []
-        if calendar is not None and calendar.record is not None:
+        own, rival = self.answer.record, calendar and calendar.record
+        if calendar and rival and self._single and own.held and own.mean_objective < rival.mean_objective:
+            # With nothing random a rule is one more calendar, so this says nothing for reacting.
+            found.append(f"The rule's schedule beats the best calendar that {calendar.seconds:.0f} s found.")
+        elif calendar is not None and calendar.record is not None:
             value = f"{self._aim} {self._beside(calendar.record.mean_objective)}"
             found.append(
                 f"The best calendar found in {calendar.seconds:.0f} s has {value}, "
