@@ -86,7 +86,8 @@ class Observed:
         if not self.counted or not len(self.starts):
             return daily[self.starts - first]
         edges = np.column_stack([self.starts, self.ends]).ravel() - first
-        return np.add.reduceat(np.vstack([daily, daily[:1]]), edges)[::2]
+        sums = np.add.reduceat(np.vstack([daily, daily[:1]]), edges)[::2]
+        return np.where((self.ends > self.starts)[:, None], sums, 0.0)
 
 
 @dataclass(frozen=True)

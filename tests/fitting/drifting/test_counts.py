@@ -16,7 +16,7 @@ WEEKDAYS = np.resize([1.5, 1.2, 1.1, 1.1, 1.1, 0.6, 0.4], 70)
 
 def rows_of(folder, values, series=NEW, dates=None):
     scenario = epiplan.load(fitting(folder, values, series, dates=dates))
-    return screened(observed(scenario, scenario.spec.fit.observations[0], ""))
+    return screened(observed(scenario, scenario.spec.fit.observations[0], ""), -42)
 
 
 def days(found):
@@ -71,10 +71,15 @@ def test_rows_said_to_be_incomplete_are_not_fitted_and_rows_said_to_be_complete_
     assert days(rows_of(tmp_path, counts, NEW | {"incomplete_days": 0})) == [[], [], []]
 
 
-def test_no_reports_at_weekends(tmp_path):
-    reported = INFECTED * np.resize([3, 1, 1, 1, 1, 0, 0], 70)
+@pytest.mark.parametrize("closed", [(1, 2), (0, 1, 2, 3, 5, 6)])
+def test_weekdays_that_never_have_a_report(tmp_path, closed):
+    reported = INFECTED.copy()
+    for day in (day for day in range(69) if day % 7 in closed):
+        reported[day : day + 2] = 0, reported[day : day + 2].sum()
     found = epiplan.fit(fitting(tmp_path, noisy(reported[:49])), backtest_days=7)
-    assert found.to_dict()["series"][0]["median"][-7:] == pytest.approx(reported[42:49], rel=0.1)
+    low, high = (np.array(found.to_dict()["series"][0][key][-7:]) for key in ("low", "high"))
+    assert ((low <= reported[42:49]) & (reported[42:49] <= high) & (high <= 3 * reported[42:49])).all()
+    assert found.to_dict()["best"]["I"] == pytest.approx(ILL[42], rel=0.08)
     assert not found.warnings
 
 

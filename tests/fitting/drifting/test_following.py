@@ -7,9 +7,10 @@ import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
 from support.drifting import FIRST, GAMMA, NEW, PEOPLE, epidemic, falling, fitting, noisy
-from support.scenarios import periods
+from support.scenarios import periods, template
 
 import epiplan
+from epiplan.examples import companions
 from epiplan.scenario.file.reading import changed
 
 WELL, ILL, INFECTED = epidemic(70)
@@ -127,6 +128,16 @@ def test_r0_keeps_its_meaning_while_the_length_of_illness_drifts(tmp_path):
     changes |= {"fit.drift": ["gamma"], "fit.estimate": {"gamma": [0, 1], "I": [1, 1e5]}}
     found = epiplan.fit(fitting(tmp_path, counts, {"quantity": "I", "dispersion": 1e6}, changes))
     assert 0.05 < found.estimates["gamma"].low < 0.1 < found.estimates["gamma"].high < 0.2
+
+
+def test_a_fast_outbreak_in_a_small_population_is_retraced(tmp_path):
+    (tmp_path / "school.csv").write_text(companions("school")["school.csv"])
+    changes = {"fit.observations[0].file": str(tmp_path / "school.csv"), "fit.drift": "beta", "limits": None}
+    loaded = epiplan.load(template("school", changes), fit=epiplan.fit(template("school", changes)))
+    path = epiplan.check(loaded, periods((28, "as usual"))).trajectory()
+    assert not loaded.warnings
+    assert [path["I"][day] for day in (4, 9)] == pytest.approx([298, 68], rel=0.2)
+    assert path["S"][13] + path["I"][13] + path["R"][13] == pytest.approx(763, rel=0.01)
 
 
 def test_drift_that_reaches_its_bound_is_flagged(tmp_path):

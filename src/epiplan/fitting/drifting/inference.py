@@ -7,7 +7,7 @@ import numpy as np
 
 from epiplan.data.remarks import some
 from epiplan.fitting.diagnosis import on_bound, unidentified
-from epiplan.fitting.drifting.irregular import Screened, screened
+from epiplan.fitting.drifting.irregular import Screened, as_reported, screened
 from epiplan.fitting.drifting.knots import WEEK, knots
 from epiplan.fitting.drifting.latents import Latents
 from epiplan.fitting.drifting.members import Members, continued, drawn
@@ -30,11 +30,11 @@ _STRAY = 0.02
 
 def fit_with_drift(evidence: Evidence, until: int, generator: np.random.Generator) -> Inference:
     """`until` is the day up to which counts will be asked for."""
-    walks, rows = _walks(evidence), [screened(each) for each in evidence.series]
+    walks, rows = _walks(evidence), [screened(each, evidence.first) for each in evidence.series]
     evidence = replace(evidence, series=[each.series for each in rows])
     spacing = min(int(np.median(np.diff(each.starts))) for each in evidence.series)
     days = knots(evidence.last + 1, evidence.first, max(spacing, WEEK))
-    latents = Latents(evidence, walks, days, [each.open_days for each in rows])
+    latents = Latents(evidence, walks, days)
     _check_size(latents)
     sizes, count = Sizes(latents), 1 + evidence.spec.draws + FRESH
     found = smoothed(latents, sizes, generator)
@@ -56,7 +56,10 @@ def fit_with_drift(evidence: Evidence, until: int, generator: np.random.Generato
     whole = continued(latents, sizes, handed, until, ahead)
 
     def expected(series: Sequence[Observed]) -> list[Expectation]:
-        return [_expectation(whole, sizes, i, each, evidence.first) for i, each in enumerate(series)]
+        return [
+            _expectation(whole, sizes, i, as_reported(each, rows[i].open_days), evidence.first)
+            for i, each in enumerate(series)
+        ]
 
     return Inference(
         {name: Estimate.of(values) for name, values in _latest(latents, members).items()},
@@ -121,6 +124,7 @@ def _starts(latents: Latents, members: Members, count: int) -> list[dict[str, fl
 def _expectation(members: Members, sizes: Sizes, i: int, series: Observed, first: int) -> Expectation:
     spread, share = np.exp(members.sizes[[sizes.spreads[i], sizes.shares[i]]])
     stated = series.spec.dispersion
+    series = replace(series, starts=series.starts.clip(first), ends=series.ends.clip(first))
     return Expectation(
         series.from_daily(members.daily[i], first),
         np.full(len(spread), stated) if stated else spread**-2,

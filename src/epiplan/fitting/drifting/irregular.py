@@ -32,16 +32,17 @@ class Screened:
     """The rows to fit, and the first days of those that were pooled, left out, or taken as incomplete."""
 
     series: Observed
-    open_days: Array
-    """By weekday, counted from day 0's: 0 where the series never reports."""
+    open_days: Flags
+    """By weekday, counted from day 0's: whether the series ever reports then."""
     pooled: Sequence[int] = ()
     left_out: Sequence[int] = ()
     incomplete: Sequence[int] = ()
 
 
-def screened(series: Observed) -> Screened:
+def screened(series: Observed, first_day: int) -> Screened:
     open_days = _open_days(series)
-    series = series.only(open_days[series.starts % WEEK] > 0)
+    series = as_reported(series, open_days).only(open_days[series.starts % WEEK] | (series.lengths > 1))
+    series = series.only(series.starts >= first_day)
     if len(series.values) < _FEWEST_ROWS:
         return Screened(series, open_days)
     given = series
@@ -80,8 +81,15 @@ def screened(series: Observed) -> Screened:
     return Screened(kept, open_days, pooled, series.starts[odd].tolist(), series.starts[short].tolist())
 
 
-def _open_days(series: Observed) -> Array:
-    found = np.ones(WEEK)
+def as_reported(series: Observed, open_days: Flags) -> Observed:
+    """A weekday with no reports covers no time, and the next day that has them covers it too."""
+    back = np.array([np.argmax(np.roll(open_days[::-1], day)) for day in range(WEEK)])
+    starts, ends = (days - back[days % WEEK] for days in (series.starts, series.ends))
+    return replace(series, starts=starts, ends=ends)
+
+
+def _open_days(series: Observed) -> Flags:
+    found = np.ones(WEEK, dtype=bool)
     if series.counted and series.has_weekdays and series.values.mean() >= _MANY / _WEEKS_OF_PROOF:
         for day in range(WEEK):
             values = series.values[(series.starts % WEEK == day) & (series.lengths == 1)]

@@ -23,11 +23,8 @@ _MOST_JOLT = 2.0  # A day. A trial point far off then cannot make the equations 
 
 
 class Latents:
-    def __init__(
-        self, evidence: Evidence, walks: Sequence[Walk], knots: Indices, open_days: Sequence[Array]
-    ) -> None:
-        """`open_days` says for each series on which weekdays, counted from day 0's, it reports at all."""
-        self.evidence, self.walks, self.knots, self._open = evidence, walks, knots, open_days
+    def __init__(self, evidence: Evidence, walks: Sequence[Walk], knots: Indices) -> None:
+        self.evidence, self.walks, self.knots = evidence, walks, knots
         self.unknowns = Unknowns(evidence.spec.estimate, [], evidence.scenario.inputs)
         self.runner, self.size = Runner(evidence, walks), 0
         self.lengths = np.diff(knots).astype(float)
@@ -91,7 +88,7 @@ class Latents:
         """Daily values from the day `first` as they are reported. A week's sum stays as it is."""
         daily, weekday = daily.copy(), np.arange(first, first + daily.shape[1]) % WEEK
         for i, block in self.weekdays.items():
-            weights = np.exp(points[block] - points[block].max(axis=0)) * self._open[i][:, None]
+            weights = np.exp(points[block] - points[block].max(axis=0))
             daily[i] *= (weights / weights.mean(axis=0))[weekday]
         return daily
 

@@ -18,10 +18,11 @@ from epiplan.formulas.program import Array
 from epiplan.scenario.drift import correction
 
 _MOST_PIECES, _MOST_TERMS = 6, 200  # Each piece adds a term to every equation that the planner solves.
-_PIECE_DAYS = 7
+_PIECE_DAYS = 4
 _FEW = 1e-3  # People. A state's error is relative to its size plus this.
 _CLOSE, _ACCURACY, _NUDGE = 1e-4, 1e-6, 1e-5
 _TRIES = 30
+_MOST_VALUES = 200_000  # Past this, the draws share the slopes of one.
 _MOST_MOVE = 1.0  # In a logarithm over a whole piece, at one try.
 
 
@@ -58,7 +59,7 @@ def retraced(
 def _steered(
     simulator: PastSimulator, state: Array, values: Mapping[str, Array], target: Array, first: int, last: int
 ) -> tuple[Array, Array, float]:
-    """The rates by state and draw, by Broyden's method from the best draw's slopes; and where they lead."""
+    """The rates by state and draw, by Newton's method; where they lead; and the largest miss."""
     size, count = target.shape
     names, days = [correction(name, 0) for name in simulator.states], last - first
 
@@ -69,22 +70,21 @@ def _steered(
         reached = simulator.between(state[:, draws], given, first, last)[0][:, -1]
         return reached, np.log((np.maximum(reached[:size], 0) + _FEW) / (target[:, draws] + _FEW))
 
-    _, nudged = tried(_NUDGE * np.eye(size, size + 1, 1), np.zeros(size + 1, dtype=int))
-    slopes = (nudged[:, 1:] - nudged[:, :1]) / _NUDGE
-    # An empty state answers to no rate. The small diagonal leaves its rate alone.
-    inverse = np.tile(np.linalg.inv(slopes + _CLOSE * np.eye(size)), (count, 1, 1))
+    def slopes(growth: Array, draws: Indices) -> Array:
+        nudged = growth[:, :, None] + _NUDGE * np.eye(size, size + 1, 1)[:, None]
+        found = tried(nudged.reshape(size, -1), draws.repeat(size + 1))[1].reshape(nudged.shape)
+        # An empty state answers to no rate. The small diagonal leaves its rate alone.
+        return np.asarray(
+            (found[..., 1:] - found[..., :1]).transpose(1, 0, 2) / _NUDGE + _CLOSE * np.eye(size)
+        )
+
     growth, everyone = np.zeros((size, count)), np.arange(count)
     reached, misses = tried(growth, everyone)
     for _ in range(_TRIES):
         if not len(draws := everyone[abs(misses).max(axis=0) > _CLOSE]):
             break
-        move = -np.einsum("dij,jd->id", inverse[draws], misses[:, draws])
-        move /= np.maximum(abs(move).max(axis=0) / _MOST_MOVE, 1)
-        growth[:, draws] += move
-        reached[:, draws], new = tried(growth[:, draws], draws)
-        implied = np.einsum("dij,jd->id", inverse[draws], new - misses[:, draws])
-        row = np.einsum("id,dij->dj", move, inverse[draws])
-        weight = (move * implied).sum(axis=0)
-        inverse[draws] += np.einsum("id,dj->dij", (move - implied) / np.where(weight, weight, np.inf), row)
-        misses[:, draws] = new
+        own = draws if len(draws) * size**2 <= _MOST_VALUES else draws[:1]
+        move = -(np.linalg.inv(slopes(growth[:, own], own)) @ misses[:, draws].T[..., None])[..., 0].T
+        growth[:, draws] += move / np.maximum(abs(move).max(axis=0) / _MOST_MOVE, 1)
+        reached[:, draws], misses[:, draws] = tried(growth[:, draws], draws)
     return growth / days, reached, float(np.nan_to_num(abs(misses), nan=np.inf).max())
