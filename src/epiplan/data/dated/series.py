@@ -1,10 +1,8 @@
 """One dated series of numbers from a table."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import date, timedelta
-from itertools import pairwise
-from math import gcd
 from pathlib import Path
 
 import numpy as np
@@ -16,11 +14,11 @@ from epiplan.data.dated.selection import (
     select_rows,
     shared_date_error,
 )
+from epiplan.data.dated.spacing import a_month_apart, day_after, report_faults, spacing_of
 from epiplan.data.dated.timeline import dated_headers, find_date_columns, header_dates, read_dates
 from epiplan.data.options import DEFAULTS, ReadOptions, setting
-from epiplan.data.remarks import Remarks, counted, quote, some
+from epiplan.data.remarks import quote, some
 from epiplan.data.tables.table import Table, read_table
-from epiplan.data.values.calendars import next_month
 from epiplan.data.values.numbers import read_numbers
 from epiplan.data.vocabulary import END_WORD, words
 from epiplan.system.errors import InputError
@@ -46,7 +44,7 @@ class Series:
     @property
     def ends(self) -> tuple[date, ...]:
         """The day after each row's period."""
-        return tuple(_after(day, self.period_days, self.monthly) for day in self.dates)
+        return tuple(day_after(day, self.period_days, self.monthly) for day in self.dates)
 
 
 @dataclass(frozen=True)
@@ -106,8 +104,8 @@ def series_of(
     if not across:
         check_merged_labels(table, where, rows)
     dates, values = _by_date(table, entries, sum_rows)
-    monthly = entries.monthly or _a_month_apart(dates)
-    period = _MONTH_DAYS if monthly else 7 if entries.weekly else _spacing(dates)
+    monthly = entries.monthly or a_month_apart(dates)
+    period = _MONTH_DAYS if monthly else 7 if entries.weekly else spacing_of(dates)
     if monthly and dates[0].day > 1:
         dates = [day.replace(day=1) for day in dates]
         remarks.warn("The file dates each month by its last day. Each is dated here by its first.")
@@ -120,7 +118,7 @@ def series_of(
         )
     elif period == 7 and not entries.weekly:
         remarks.note("The dates are a week apart. Each is taken as its week's first day.")
-    _report_faults(dates, values, period, monthly, cumulative, remarks)
+    report_faults(dates, values, period, monthly, cumulative, remarks)
     return Series(tuple(dates), values, period, table.notes, table.warnings, monthly)
 
 
@@ -189,57 +187,3 @@ def _by_date(table: Table, entries: _Entries, sum_rows: bool) -> tuple[list[date
             )
         check_double_counting(table, entries.rows, entries.values, sharing, entries.used)
     return dates, values
-
-
-def _spacing(dates: Sequence[date]) -> int:
-    steps = {(later - earlier).days for earlier, later in pairwise(dates)}
-    common = gcd(*steps)
-    return 7 if steps and common % 7 == 0 else common if common in steps and len(dates) > 2 else 1
-
-
-def _a_month_apart(dates: Sequence[date]) -> bool:
-    """Whether all are first days of months, or all last days, and some of those months are neighbours."""
-    firsts = [day.replace(day=1) for day in dates]
-    aligned = list(dates) == firsts or all((day + timedelta(1)).day == 1 for day in dates)
-    return len(dates) > 2 and aligned and any(next_month(a) == b for a, b in pairwise(firsts))
-
-
-def _after(day: date, period: int, monthly: bool) -> date:
-    return next_month(day) if monthly else day + timedelta(period)
-
-
-def _report_faults(
-    dates: list[date],
-    values: NDArray[np.float64],
-    period: int,
-    monthly: bool,
-    cumulative: bool,
-    remarks: Remarks,
-) -> None:
-    due = [(_after(earlier, period, monthly), later) for earlier, later in pairwise(dates)]
-    gaps = [
-        (first, (later - timedelta(1)).replace(day=1) if monthly else later - timedelta(period))
-        for first, later in due
-        if later > first
-    ]
-    if gaps:
-        absent = sum(
-            12 * (b.year - a.year) + b.month - a.month + 1 if monthly else (b - a).days // period + 1
-            for a, b in gaps
-        )
-        spans = [str(first) if first == last else f"{first} to {last}" for first, last in gaps]
-        unit = "month" if monthly else {1: "day", 7: "week"}.get(period, "period")
-        remarks.warn(f"Gaps: no row for {counted(absent, unit)} ({some(spans)}). They are unknown, not zero.")
-    if period == 1 and len(gaps) == len(dates) - 1 > 1:
-        remarks.warn(
-            "The dates are unevenly spaced. Each value is taken as one day's, not a longer period's."
-        )
-    if missing := [dates[index] for index in np.flatnonzero(np.isnan(values))]:
-        remarks.warn(f"{counted(len(missing), 'missing value')} ({some(missing)}): unknown, not zero.")
-    if negative := [f"{values[index]:.10g} on {dates[index]}" for index in np.flatnonzero(values < 0)]:
-        remarks.warn(f"{counted(len(negative), 'negative value')} ({some(negative)}), kept as published.")
-    known = np.flatnonzero(~np.isnan(values))
-    changes = np.diff(values[known])
-    if cumulative and (changes < 0).any():
-        falls = [f"by {-changes[i]:.10g} on {dates[known[i + 1]]}" for i in np.flatnonzero(changes < 0)]
-        remarks.warn(f"The total falls {counted(len(falls), 'time')} ({some(falls)}), kept as published.")
