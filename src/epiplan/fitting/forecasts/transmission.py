@@ -22,6 +22,7 @@ from epiplan.scenario.model.reproduction import generation_entries, infected_sta
 
 _WORK = 100_000  # Matrix entries a day. Large models get fewer draws.
 _FEWEST_DRAWS = 100
+_MOMENT = Fraction(1, 1000)
 
 
 @dataclass(frozen=True)
@@ -49,8 +50,8 @@ def reproduction(evidence: Evidence, snapshots: Snapshots) -> Reproduction | Non
     timeline, band = Timeline(evidence.scenario.problem, evidence.decisions, evidence.since), []
     for i, day in enumerate(snapshots.days.tolist()):
         values = {name: (x[i] if x.ndim > 1 else x)[:count] for name, x in snapshots.values.items()}
-        # The end of the data shows what was in force up to it, and not what is assumed from there.
-        inputs = timeline.inputs_at(day - Fraction(day == evidence.last + 1, 1000))
+        # The ends of the data and of the forecast show what was in force up to them, and not what follows.
+        inputs = timeline.inputs_at(day - _MOMENT * (day in (evidence.last + 1, snapshots.days[-1])))
         found = rows(evaluate([new, *entries], {**values, **inputs, TIME: float(day)}), count)
         present = rows([values[name] for name in infected], count)
         linear = (found[1 : 1 + size**2].reshape(size, size, count) * present).sum(axis=(0, 1))
