@@ -183,3 +183,17 @@ def test_a_january_after_a_december_shows_months_unless_the_header_says_weeks(wr
     rows = ",n\n2019-11,1\n2019-12,2\n2020-01,3\n"
     assert read_series(write("date" + rows)).monthly
     assert read_series(write("week" + rows)).period_days == 7
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        "Month,Reported,n;Mar 2020,2020-03-23,1;Mar 2020,2020-03-30,2;Apr 2020,2020-04-06,3",
+        "Month,Week,n;Mar 2020,2020-W13,1;Mar 2020,2020-W14,2;Apr 2020,2020-W15,3",
+        "year,month,key,n;2020,3,20200323,1;2020,3,20200330,2;2020,4,20200406,3",
+        "year,month,date,n;2020,3,23,1;2020,3,30,2;2020,4,6,3",
+    ],
+)
+def test_days_and_weeks_outrank_the_months_beside_them(write, table):
+    series = read_series(write(table.replace(";", "\n")), column="n")
+    assert pairs(series) == {"2020-03-23": 1, "2020-03-30": 2, "2020-04-06": 3}

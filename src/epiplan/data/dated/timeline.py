@@ -30,10 +30,14 @@ def _as_date(header: str) -> str:
     return re.sub(r"^[X_](?=\d)", "", header).replace("_", "/")
 
 
+def _is_month(header: str) -> bool:
+    return bool((month := month_parts(header)) and month[1])
+
+
 def dated_headers(table: Table) -> list[str]:
     """The columns whose names are dates, as in a table with one row for each place."""
     headers = table.store.headers
-    for test in (is_date, week_parts, counted_day):
+    for test in (is_date, week_parts, counted_day, _is_month):
         found = [name for name in table.columns if test(_as_date(headers[name]))]
         if len(found) > (test is not is_date):
             first, last = table.columns.index(found[0]), table.columns.index(found[-1])
@@ -69,8 +73,6 @@ def _spells_dates(table: Table, name: str) -> bool:
 def _implies_dates(table: Table, name: str) -> bool:
     """Whether a column's bare numbers are likely to be dates: 20200321, 43911 or 2020-13."""
     cells = [cell for cell in table.store.sample(name)[:60] if not is_missing(cell)]
-    if _is_part(name, MONTH_WORD) and sum(bool(month_parts(cell)) for cell in cells) * 2 > len(cells):
-        return True
     if _is_dated(name):
         found = sum(bool(is_date(cell) or week_parts(cell) or counted_day(cell)) for cell in cells)
         return found * 2 >= len(cells) > 0
@@ -79,8 +81,15 @@ def _implies_dates(table: Table, name: str) -> bool:
     return (len(cells) > 1 and all(map(is_date, cells))) or (len(weeks) == len(cells) and not seasons)
 
 
+def _holds_months(table: Table, name: str) -> bool:
+    """Whether a column's cells, or its header, say that it has months with their years."""
+    found = [month_parts(cell) for cell in table.store.sample(name)[:60] if not is_missing(cell)]
+    named = _is_part(name, MONTH_WORD)
+    return sum(bool(each and (named or each[1])) for each in found) * 2 > len(found)
+
+
 def holds_dates(table: Table, name: str) -> bool:
-    return _spells_dates(table, name) or _implies_dates(table, name)
+    return _spells_dates(table, name) or _implies_dates(table, name) or _holds_months(table, name)
 
 
 def _parts(table: Table, word: re.Pattern[str], low: int, high: int) -> list[str]:
@@ -107,14 +116,15 @@ def _joined(table: Table, wanted: str | None) -> tuple[str, ...]:
     """The columns that make a date together: year, month and day; year and week; or year and month."""
     years = _parts(table, YEAR_WORD, 1800, 2199)
     months, days = _parts(table, MONTH_WORD, 1, 12), _parts(table, DAY_WORD, 1, 31)
+    days = days or _parts(table, DATE_WORD, 1, 31)  # Beside a month, "date" is its day.
     weeks = _parts(table, WEEK_WORD, 1, 53)
     if len(years) == len(months) == len(days) == 1 and wanted in (None, *days):
         return years[0], months[0], days[0]
     if wanted is not None:
         # Whatever it is called, a column that the user names may hold week numbers.
         weeks = [wanted] if wanted not in months + days and _within(table, wanted, 1, 53) else []
-    if len(years) == len(months) == 1 and not weeks and not days and wanted in (None, *months):
-        return years[0], months[0]
+    if len(years) == 1 and wanted in months:
+        return years[0], wanted
     if not years or not weeks:
         return ()
     if len(weeks) > 1:
@@ -140,7 +150,9 @@ def find_date_columns(table: Table, wanted: str | None, besides: str | None = No
     if wanted is not None:
         name = table.require(wanted)
         return _joined(table, name) or (name,)
-    names = [name for name in table.columns if name != besides]
+    # Months are the last resort, since they are often given beside days or weeks.
+    months = [name for name in table.columns if name != besides and _holds_months(table, name)]
+    names = [name for name in table.columns if name != besides and name not in months]
     spelled = [name for name in names if _spells_dates(table, name)]
     implied = [name for name in names if name not in spelled and _implies_dates(table, name)]
     # A column with one date throughout is more likely the day of the export.
@@ -152,9 +164,11 @@ def find_date_columns(table: Table, wanted: str | None, besides: str | None = No
     elif joined := _joined(table, None):
         return joined
     else:
-        found = [name for name in implied if name in varying] or spelled or implied
+        found = [name for name in implied if name in varying] or months or spelled or implied
     if found:
         return (_choose(table, found),)
+    if len(numbered := _parts(table, MONTH_WORD, 1, 12)) == 1 and (joined := _joined(table, numbered[0])):
+        return joined
     named = [name for name in names if _is_dated(name) and DATE_WORD.search(words(name))]
     if len(named) == 1:  # Reading it will say which cell is at fault.
         return (named[0],)

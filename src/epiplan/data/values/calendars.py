@@ -165,9 +165,5 @@ def week_start(year: int, week: int, system: str) -> date | None:
 
 
 def is_date(cell: str) -> bool:
-    """Whether a cell names a day, a week or a month on its own, with no help from its header."""
-    return bool(
-        day_readings(cell)
-        or ((week := week_parts(cell)) and week[2])
-        or ((month := month_parts(cell)) and month[1])
-    )
+    """Whether a cell names a day or a week on its own, with no help from its header."""
+    return bool(day_readings(cell)) or bool((week := week_parts(cell)) and week[2])
