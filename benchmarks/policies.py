@@ -18,7 +18,7 @@ from epiplan.policies.simulation.simulator import RuleSimulator
 
 BEST_KNOWN = 520.3
 """The mean cost that long runs of differential evolution found, with the same readings and stages."""
-TIME_LIMIT = 15
+TIME_LIMIT = 12  # The comparisons use what is left of it, and the whole command is to take under 15 s.
 GRID_DRAWS, GRID_SHARE = 1000, 0.96  # A point above the share asked, since the winner of a grid is lucky.
 LEVELS = {"lockdown": np.geomspace(4, 30, 16), "distancing": np.geomspace(0.3, 10, 8)}
 LEAVE_AT = (1.0, 0.8, 0.6, 0.4)

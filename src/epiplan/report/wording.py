@@ -243,7 +243,7 @@ class Wording:
         if saving > _SAME_COST * cost:
             verdict = f"this plan saves {figure(saving)} ({saving / trigger.cost:.0%})"
         elif saving < -_SAME_COST * cost:
-            verdict = f"{-saving / cost:.0%} less than this plan"
+            verdict = f"{figure(-100 * saving / cost, 2)}% less than this plan"
         mean = " on average over the same draws" * bool(self.answer.scenario.variants)
         yield f"The best trigger rule of a brief search costs {figure(trigger.cost, 5)}{mean}: {verdict}."
         yield f"That rule: {self.rule}."

@@ -33,7 +33,8 @@ _WORK_PER_SECOND = 1.6e9
 """Instructions that the search may spend for each second of its time limit. One core does four times that."""
 _MOST_EFFORT, _USUAL_DRAWS, _EXACT_EFFORT = 2.4e6, 200, 4e5  # In simulated draws.
 _FRESH_WORK, _MARGIN_WORK, _FULL_SECONDS = 6e9, 1e9, 15.0  # A shorter time limit gets its share of these.
-_FEWEST_DRAWS, _MOST_DRAWS, _CHOICE_DRAWS, _HURRIED_DRAWS = 1000, 40_000, 8192, 1024
+_FEWEST_DRAWS, _MOST_DRAWS, _CHOICE_DRAWS, _HURRIED_DRAWS = 1000, 40_000, 8192, 2048
+_LEAST_WORK = 15_000  # For a tiny model, sorting the outcomes of a draw takes longer than following it.
 _MOST_NUMBERS = 12_000_000  # In one table of draws, or of results.
 _SEARCH_SHARE = 0.7  # Of the time limit, after which the search is cut short.
 _OVERTIME_SHARE, _OVERTIME_SECONDS = 0.04, 0.5
@@ -157,7 +158,8 @@ def _contest(simulator: RuleSimulator, run: Run, part: float) -> Contest:
         if exact
         else _MOST_EFFORT * max(sampler.distinct / _USUAL_DRAWS, 1)
     )
-    effort = min(_WORK_PER_SECOND * settings.time_limit / simulator.program((), fine=False).work, most)
+    work = max(simulator.program((), fine=False).work, _LEAST_WORK)
+    effort = min(_WORK_PER_SECOND * settings.time_limit / work, most)
 
     def check() -> None:
         run.check()

@@ -27,6 +27,7 @@ _MOST_SCANNED, _SCAN_DECADES = 512, 5
 _MOST_SIMPLE_READINGS = 4
 _WIDEST_GAP, _MOST_MOVE = 1.3, 1.2  # In logarithms: between stages at a start, and over the horizon.
 _SIZING_DRAWS, _COMPARING_BATCHES = 64, 16
+_HURRIED_ERRORS = 2.5  # A margin set on few draws is this many standard errors wider.
 _SPARED = 0.1
 _WORTH_IT = 0.005  # The best rule must gain this share over the simplest, or that is given in its place.
 
@@ -84,11 +85,14 @@ class Contest:
         for i, (share, batches, _) in enumerate(_ROUNDS):
             batch = self._batch if trials.exact else int(batches * self._batch)
             generations = share * self.effort / (len(tuners) * self._size(_GENERATION) * batch)
+            promises = {}
             for tuner in tuners:
                 tuner.evolve(min(math.ceil(generations), 3 * _ROUNDS[i][2]), batch)
-            tuners.sort(key=lambda each: each.promise(draws))
+                promises[tuner] = tuner.promise(draws)
+                self.leader = self.leader if i else min(promises, key=promises.__getitem__)
+            tuners.sort(key=promises.__getitem__)
             self.leader = tuners[0]
-            missed, objective = self.leader.promise(draws)
+            missed, objective = promises[self.leader]
             if not missed and self.best is not None and objective < self.best.objective:
                 self.report(Tuned((), objective, 0.0))
             tuners = tuners[: _SURVIVORS[i]]
@@ -107,7 +111,10 @@ class Contest:
     def hurry(self, draws: int, check: Callable[[], None]) -> None:
         """After an interruption: finish the leader as it stands, on at most so many margin draws."""
         if self.leader is not None:
-            self.leader.trials = replace(self.trials, margin=self.trials.margin[:, :draws], check=check)
+            trials = self.trials
+            error = 0.0 if trials.exact else math.sqrt(trials.share * (1 - trials.share) / draws)
+            share, margin = min(trials.share + _HURRIED_ERRORS * error, 1.0), trials.margin[:, :draws]
+            self.leader.trials = replace(trials, margin=margin, share=share, check=check)
             self._offer(self.leader.finished(), simple=not self.leader.ladder.sizes)
 
     def _readings_under(self, clauses: tuple[Clause, ...]) -> dict[str, Array]:
