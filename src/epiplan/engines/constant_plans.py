@@ -44,7 +44,7 @@ def ranked_constant_plans(run: Run) -> Iterator[tuple[float, Plan]]:
     """Those that are valid in a replay, best first. None where the horizon is open or a state has no ODE."""
     problem, settings = run.with_broken_bounds(run.problem.numeric()), _settings(run.problem)
     lengths = step_lengths(problem)
-    if not (lengths and settings and problem.plain_odes and not problem.globals):
+    if not (lengths and settings and problem.odes and problem.plain_odes and not problem.globals):
         return
     for count in _counts(problem, settings, lengths, run):
         losses = _losses(problem, settings, lengths[:count], run)
