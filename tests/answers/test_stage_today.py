@@ -26,7 +26,8 @@ def test_readings_are_late_and_averaged_as_the_scenario_says(call):
     assert {each["name"]: each["value"] for each in found["readings"]} == {"ill": 1200, "new": 30 * 9}
     (threshold,) = found["thresholds"]
     assert (threshold["value"], threshold["threshold"], threshold["met"]) == (270 + 120, 500 + 2 * 14, False)
-    assert (found["level"], found["warnings"]) == ("open", [])
+    assert found["level"] == "open"
+    assert found["warnings"] == ["new never falls. If it is a running total, give the daily counts instead."]
 
 
 def test_the_call_depends_on_the_present_level_and_how_long_it_has_lasted(call):
@@ -37,6 +38,24 @@ def test_the_call_depends_on_the_present_level_and_how_long_it_has_lasted(call):
     assert call(range(22), on="2027-01-25")["level"] == "lockdown"
     # Of the two comparisons joined by "or", the nearer one.
     assert young["thresholds"][0]["threshold"] == 300
+
+
+def test_the_opening_period_need_not_last(call):
+    changes = {"levels.open.min_days": 28}
+    assert call(range(22), scenario=town(changes), on="2027-01-25")["level"] == "lockdown"
+    assert call(range(22), scenario=town(changes), on="2027-01-25", since="2027-01-05")["level"] == "open"
+
+
+@pytest.mark.parametrize(
+    ("quantity", "value"), [("I", 210), ("cases", 20), ("cases * 100000 / N", 20), ("total_cases", 210)]
+)
+def test_a_weekly_row_is_a_total_for_a_flow_and_otherwise_that_days_count(tmp_path, quantity, value):
+    (tmp_path / "weeks.csv").write_text("date,x\n2027-01-04,70\n2027-01-11,140\n2027-01-18,210\n")
+    scenario = town({"policy.watch": [{"name": "x", "quantity": quantity}]})
+    rules = {"rules": [{"level": "lockdown", "when": "x >= 200"}]}
+    found = epiplan.stage(scenario, rules, tmp_path / "weeks.csv", on=DAY)
+    assert found["readings"][0]["value"] == value
+    assert not any("stale" in each or "never falls" in each for each in found["warnings"])
 
 
 @pytest.mark.parametrize(

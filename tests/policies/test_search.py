@@ -171,3 +171,9 @@ def test_after_a_fit_the_past_stands_and_the_drift_goes_on(tmp_path):
     moving, still = (screen(each, [run], plan).excess[0] for each in (drifting, simulator.problem))
     assert found.excesses[0][0] == pytest.approx(moving if moving < 0 else moving / (1 - moving), abs=1e-3)
     assert abs(moving - still) > 0.01
+
+    # It drifts weekly whatever the steps, and through the release days. Its fresh draws count once each.
+    longer = {"schedule.step_days": 28, "uncertainty": {"draws": 300, "ranges": {"ward_days": [7, 9]}}}
+    sampler = simulated(scenario.changed(longer), judged.rules)[0].sampler
+    assert np.diff([*sampler.rows.days, scenario.problem.hold_until]).max() == 7
+    assert len(sampler.runs("fresh")) == len(scenario.draws.fresh)

@@ -7,6 +7,7 @@ from support.scenarios import template
 
 import epiplan
 from epiplan.engines.draws.screening import screen
+from epiplan.policies.simulation.dynamics import Dynamics
 from epiplan.scenario.periods import periods_of
 from epiplan.verify import verify
 
@@ -158,3 +159,20 @@ def test_a_limit_that_is_broken_at_the_start_applies_from_recover_by():
         ("holds", "proved"),
     ]
     assert [bool(each["fresh"]["broken"]) for each in verdicts] == [True, False]
+
+
+@pytest.mark.parametrize(("cap", "verdict"), [(8990, "fails"), (9000, "holds")])
+def test_a_limit_is_looked_at_just_after_its_waiver(cap, verdict):
+    """Under lockdown, I falls from 9,000 by some 600 a day."""
+    over = {"initial.I": 9000, "parameters.beta": 0.3, "limits.always": [f"I <= {cap} or t <= 0"]}
+    assert (
+        epiplan.check(town(over | {"uncertainty.ranges.beta": [0.3, 0.31]}), {"rules": ALWAYS}).verdict
+        == verdict
+    )
+
+
+def test_no_verdict_is_given_where_the_verifier_refutes_the_simulation(monkeypatch):
+    excess = Dynamics.excess
+    monkeypatch.setattr(Dynamics, "excess", lambda self, limit: excess(self, limit) - 100)
+    with pytest.raises(epiplan.SolverError, match="no verdict can be given"):
+        epiplan.check(town(), {"rules": [{"level": "open"}]})

@@ -20,6 +20,7 @@ from epiplan.policies.confidence import failures_allowed, lower_limit, upper_lim
 from epiplan.policies.rules import AlertStage, Clause
 from epiplan.policies.simulation.simulator import Followed, RuleSimulator
 from epiplan.scenario.recovery import as_written
+from epiplan.system.errors import SolverError
 from epiplan.verify import verify
 
 TIGHTEST = 5
@@ -106,6 +107,11 @@ def proofs(
         for i in dict.fromkeys(chosen):
             problem = sampler.problem_of(simulator.planning[:, i], sampler.runs("planning")[i])
             found.append(DrawProof(i, verify(problem, simulator.plan(followed.stages[:, i]), check)))
+            if followed.excess[i] < -_TOO_NEAR and (broken := found[-1].verification.violations):
+                raise SolverError(
+                    f"no verdict can be given: in planning draw {i}, the verifier finds that "
+                    f'"{broken[0].limit}" breaks on day {broken[0].time:.4g}, which the simulation misses.'
+                )
     return tuple(found)
 
 

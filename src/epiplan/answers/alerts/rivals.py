@@ -66,6 +66,8 @@ def _unless_interrupted(outcome: Outcome) -> Outcome:
 
 def calendar(simulator: RuleSimulator, fresh: Array, run: Run) -> CalendarRival | None:
     scenario, enough = simulator.scenario, _Either(run.settings.cancel)
+    if scenario.variants:  # Rows that were set aside must stay fresh for the calendar too.
+        scenario = replace(scenario, variants=tuple(simulator.sampler.runs("planning")))
     seconds = min(
         _CALENDAR_SHARE * run.remaining, _ROBUST_SECONDS if scenario.variants else _CALENDAR_SECONDS
     )

@@ -1,6 +1,7 @@
 """Which stage a rule calls for on a date, from a table of counts, and how near its thresholds are."""
 
 import math
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
@@ -19,6 +20,8 @@ from epiplan.system.errors import InputError, suggestion
 
 if TYPE_CHECKING:
     from epiplan.data import Series
+
+_TELLING_ROWS = 7
 
 
 @dataclass(frozen=True)
@@ -98,7 +101,10 @@ def stage_call(
         if each.condition is None or thresholds[-1].met:
             wanted = each.stage
             break
-    barred = _barred(scenario, present, wanted, None if since is None else (day - since).days, warnings)
+    start = scenario.calendar.start
+    opening = present == levels[0] and since is not None and start is not None and since <= start
+    lasted = math.inf if opening else None if since is None else (day - since).days
+    barred = _barred(scenario, present, wanted, lasted, warnings)
     return StageCall(day, present, wanted, barred, taken, thresholds, list(dict.fromkeys(warnings)))
 
 
@@ -123,10 +129,16 @@ def _taken(
     for each in (x for x in readings if reading_symbol(x.name) in used):
         column = counts.columns.get(each.name) or table.find(each.name) or table.find(each.spec.quantity)
         if column is None:
-            remedy = f"Name one, as in --column {each.name}=COLUMN. {suggestion(each.name, table.columns)}"
+            # A column that is spelled like an inflow is likely to hold the occupancy.
+            hint = f"It is {each.spec.quantity}." if each.inflow else suggestion(each.name, table.columns)
+            remedy = f"Name one, as in --column {each.name}=COLUMN. {hint}"
             raise InputError(f'has no column for the reading "{each.name}". {remedy}', file=str(counts.path))
-        series = series_of(table, column, counts.date_column, counts.where, False, False)
-        flow = each.inflow or set(mentioned(each.spec.quantity)) <= set(scenario.model.rate_names)
+        try:
+            series = series_of(table, column, counts.date_column, counts.where, False, False)
+        except InputError as error:
+            message = re.sub(r", or add them up with .*", ".", error.message)
+            raise InputError(message, error.place, error.file) from None
+        flow = each.inflow or _is_flow(scenario, each.spec.quantity)
         try:
             taken.append(_reading(each, column, series, flow, day, warnings))
         except InputError as error:
@@ -135,15 +147,22 @@ def _taken(
     return taken
 
 
+def _is_flow(scenario: Scenario, quantity: str) -> bool:
+    model, names = scenario.model, {name.partition("[")[0] for name in mentioned(quantity)}
+    stocks = {*model.compartments, *(f"total_{name}" for name in model.rate_names)}
+    return not names.isdisjoint(model.rate_names) and names.isdisjoint(stocks)
+
+
 def _reading(
     each: Watched, column: str, series: "Series", flow: bool, day: date, warnings: list[str]
 ) -> TakenReading:
-    period, width = series.period_days, math.ceil(each.spec.average_days)
+    # A flow's row is a total over the days up to the next. Any other is a count on its own day.
+    period, width = series.period_days if flow else 1, math.ceil(each.spec.average_days)
     # A day's count is complete only on the next, while the beds in use can be counted that morning.
     due = day - timedelta(math.ceil(each.spec.delay_days) + 1)
     newest = due + timedelta(not width and not flow)
     daily = {
-        first + timedelta(i): float(value) / (period if flow else 1)
+        first + timedelta(i): float(value) / period
         for first, value in zip(series.dates, series.values, strict=True)
         for i in range(period)
         if math.isfinite(value) and (newest - first).days >= period - 1
@@ -166,7 +185,10 @@ def _reading(
         )
     if min(found) < 0:
         warnings.append(f"{each.name} takes in a negative value. Check the rows up to {last}.")
-    if period > 1 and flow:
+    rows = [float(x) for x in series.values if math.isfinite(x)]
+    if flow and len(rows) >= _TELLING_ROWS and rows == sorted(rows) and rows[0] < rows[-1]:
+        warnings.append(f"{column} never falls. If it is a running total, give the daily counts instead.")
+    if period > 1:
         warnings.append(
             f"The rows of {column} are {period} days apart, and were taken as totals over those days."
         )
@@ -203,7 +225,7 @@ def _about_the_day(scenario: Scenario, day: float) -> Iterator[str]:
 
 
 def _barred(
-    scenario: Scenario, present: str | None, wanted: AlertStage, days: int | None, warnings: list[str]
+    scenario: Scenario, present: str | None, wanted: AlertStage, days: float | None, warnings: list[str]
 ) -> str | None:
     options = scenario.options
     if any(

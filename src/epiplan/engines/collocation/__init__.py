@@ -13,6 +13,7 @@ def objections(problem: Problem) -> list[str]:
         "the steps are not of fixed length": not isinstance(problem.timing, Grid),
         "no action is a real number": all(each.kind != "real" for each in problem.choices),
         "a state has no ODE, or a formula depends on when its step began": not problem.plain_odes,
+        "it has no state": not problem.states,
         "it has global variables": bool(problem.globals),
         f"the discrete actions have over {MAX_MODES} combinations": discrete_modes(problem) is None,
         f"a constraint has more than {MAX_ALTERNATIVES} alternatives once multiplied out": too_broad(problem),

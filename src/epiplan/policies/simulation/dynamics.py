@@ -4,14 +4,16 @@ The integrator is the classical Runge-Kutta method of order 4, with equal steps 
 an input jumps or a reading is taken.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import partial
 
 from epiplan.engines.discrete.legs import LegSchedule
-from epiplan.formulas.conditions import Comparison, Constraint, comparisons, worst
-from epiplan.formulas.expression import ONE, ZERO, Expr, apply, exact, substitute_all, symbol
+from epiplan.formulas.calculus import linear_form
+from epiplan.formulas.conditions import Comparison, Constraint, comparisons, sides, worst
+from epiplan.formulas.expression import ONE, ZERO, Expr, apply, exact, substitute, substitute_all, symbol
+from epiplan.formulas.program import evaluate
 from epiplan.hybrid.problem import TIME, Grid, Problem
 from epiplan.hybrid.pulses import sharp_moments
 from epiplan.policies.readings import Watched
@@ -22,6 +24,7 @@ from epiplan.scenario.scenario import Scenario
 from epiplan.system.errors import InputError
 
 STEP = "@h"
+_HAIR = Fraction(1, 10**6)
 _greater, _lesser = partial(apply, "max"), partial(apply, "min")
 
 
@@ -31,10 +34,12 @@ def error_name(reading: str) -> str:
 
 @dataclass(frozen=True)
 class DrawRows:
-    """The rows of a table of draws: the `fixed` inputs, and then for each step those that are `varying`."""
+    """The rows of a table of draws: the `fixed` inputs, and then for each of `days` the `varying`."""
 
     fixed: tuple[str, ...]
     varying: tuple[str, ...]
+    days: tuple[Fraction, ...]
+    """The steps' starts, and any further days on which drifting parameters move."""
 
 
 class Dynamics:
@@ -74,13 +79,23 @@ class Dynamics:
                 for end in range(1 + bool(each.spec.average_days)):
                     moment = time - exact(each.spec.delay_days) - end * exact(each.spec.average_days)
                     self.looks.setdefault(moment, []).append((i, step, end))
-        self.schedule.add_moments([moment for moment in self.looks if moment > 0])
+        self.schedule.add_moments([x for x in (*self.looks, *layout.days, *self._switches()) if x > 0])
         self.permissions = Permissions(self.options, problem, self.times)
         self.fast = frozenset([*self.odes, TIME])
         self.stepped = self._runge_kutta()
 
+    def _switches(self) -> Iterator[Fraction]:
+        """Just either side of the times at which a waiver such as `or t <= 14` begins or ends."""
+        for each in (x for limit in self.problem.temporal for x in comparisons(limit.condition)):
+            excess = substitute(each.excess, self.problem.parameters)
+            if excess.names == {TIME} and (form := linear_form(excess, [TIME])) is not None:
+                slope, rest = evaluate([form[0].get(TIME, ZERO), form[1]], {})
+                if slope and 0 <= (time := exact(float(-rest / slope))) < self.problem.hold_until:
+                    yield from (time - _HAIR, time + _HAIR)
+
     def stop_at_pulses(self, longest: float) -> None:
-        rates = substitute_all(list(self.odes.values()), self.problem.parameters)
+        limits = [side for each in self.problem.temporal for side in sides(each.condition)]
+        rates = substitute_all([*self.odes.values(), *limits], self.problem.parameters)
         moments = sharp_moments(rates, float(self.problem.hold_until), longest)
         if moments is None:
             raise InputError(

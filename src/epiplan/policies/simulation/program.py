@@ -37,6 +37,7 @@ class ProgramWriter:
         self.dynamics, self._longest, self._curves = dynamics, longest, curves
         self.tape = Assembler([TIME, STEP, DURATION])
         self.moments: list[float] = []
+        self._days = {day: i for i, day in enumerate(dynamics.layout.days)}
         problem = dynamics.problem
         self._write_blocks(clauses)
         self._open(tried)
@@ -129,12 +130,16 @@ class ProgramWriter:
     def _noted(self, reading: int, step: int, end: int) -> str:
         return f"@noted{reading},{step % self._ring},{end}"
 
+    def _load_varying(self, day: Fraction) -> None:
+        layout = self.dynamics.layout
+        for i, name in enumerate(layout.varying):
+            self.tape.load(name, "drawn", len(layout.fixed) + self._days[day] * len(layout.varying) + i)
+
     def _decide(self, step: int) -> None:
-        tape, dynamics, layout = self.tape, self.dynamics, self.dynamics.layout
+        tape, dynamics = self.tape, self.dynamics
         tape.fill(TIME, dynamics.times[step])
         tape.fill(DURATION, dynamics.times[step + 1] - dynamics.times[step])
-        for i, name in enumerate(layout.varying):
-            tape.load(name, "drawn", len(layout.fixed) + step * len(layout.varying) + i)
+        self._load_varying(dynamics.times[step])
         for i, each in enumerate(dynamics.readings):
             for end in range(1 + bool(each.spec.average_days)):
                 tape.copy(f"@end{i},{end}", self._noted(i, step, end))
@@ -158,6 +163,8 @@ class ProgramWriter:
 
     def _follow(self, leg: Leg, step: int) -> None:
         tape, dynamics = self.tape, self.dynamics
+        if leg.start in self._days and leg.start != dynamics.times[step]:
+            self._load_varying(leg.start)
         for name, (source, back) in leg.sources.items():
             if back is None:
                 tape.fill(name, dynamics.problem.rest[source])

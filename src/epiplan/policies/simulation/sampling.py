@@ -1,9 +1,11 @@
 """The draws that a rule meets: for choosing it, for setting its margin, and fresh ones for judging it."""
 
+import math
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
+from itertools import pairwise
 from typing import Any, Literal
 
 import numpy as np
@@ -26,6 +28,7 @@ SURE_SHARE = 0.995
 """Stands in for a share of 1, which no sample can show."""
 _PURPOSES = ("planning", "choice", "margin", "fresh")
 _PILOT = 16
+_DRIFT_DAYS = 7  # A drifting parameter moves at least this often.
 _ROUNDING = 1e-9
 _SPARE_ROWS = 1.5  # Rows are set aside if there are this many times the fewest that could show the share,
 _USUAL_SHARE = 0.95  # or this one, if that is lower.
@@ -46,6 +49,11 @@ class Sampler:
         self._errors = {error_name(x.name): x.spec.error for x in readings if x.spec.error}
         self._drift = fit.drift if fit and not like_a_plan else None
         self.drifting = self._drift.names if self._drift else ()
+        if self.drifting:
+            spans = pairwise((*self._days, max(problem.timing.times[-1], problem.hold_until)))
+            self._days = tuple(
+                a + _DRIFT_DAYS * i for a, b in spans for i in range(math.ceil((b - a) / _DRIFT_DAYS))
+            )
         self._known, self._held_out = list(scenario.runs), list[Variant]()
         few: Basis = "listed" if self._errors or self.drifting else "exact"
         self.basis: Basis = (
@@ -60,15 +68,21 @@ class Sampler:
             for name, value in problem.parameters.items()
             if any(run.get(name, value) != value for run in runs) or np.ptp(pilot.get(name, 0.0))
         ]
-        self.rows = DrawRows(tuple(fixed), (*self._errors, *self.drifting))
+        self.rows = DrawRows(tuple(fixed), (*self._errors, *self.drifting), self._days)
 
     def _split(self) -> bool:
         """Set draws aside, if there are enough."""
-        for draw in self._scenario.draws.fresh:
+        fit = self._scenario.fitted
+        # Paired with more draws of the scenario's own, a fit's come round again, and count only once.
+        for draw in self._scenario.draws.fresh[: len(fit.draws.fresh) if fit else None]:
             with suppress(InputError):  # A draw that describes no possible epidemic tests nothing.
                 self._held_out.append(self._scenario.inputs.resolved(draw))
         half = len(self._known) // 2
-        if not self._held_out and half >= _SPARE_ROWS * fewest_draws(min(self.share, _USUAL_SHARE)):
+        if (
+            not self._held_out
+            and not (fit and len(fit.draws.planned) < len(self._known))
+            and half >= _SPARE_ROWS * fewest_draws(min(self.share, _USUAL_SHARE))
+        ):
             # At random, since a table may be sorted.
             order = np.random.default_rng(self.seed).permutation(len(self._known))
             self._held_out = [self._known[i] for i in order[half:]]
