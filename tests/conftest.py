@@ -16,9 +16,21 @@ LOWEST = (
     *("scip/test_process", "test_odes_are_solved_symbolically", "test_a_rover_clears_a_wall"),
     "sweeps/test_cluster",
 )
+# Each takes over five seconds, mostly to start other processes or to compile.
+SLOW = (
+    *(
+        "on_a_cluster_that_loses_a_worker",
+        "test_commands[docs/tutorial.md]",
+        "before_a_jump_for_every_engine",
+    ),
+    *("reaches_a_cached_kernel", "shared_kernel_cache", "free_steps_weighs_a_peak", "the_window_of_morris"),
+    *("below_the_solvers_tolerances", "free_durations_agrees_with_its_odes", "example_runs_and_plots"),
+)
 
 
 def pytest_itemcollected(item):
+    if any(part in item.nodeid for part in SLOW):
+        item.add_marker("slow")
     if any(part in item.nodeid for part in LOWEST) and "tutorial" not in item.nodeid:
         item.add_marker("lowest")
 
