@@ -17,6 +17,7 @@ from measuring import SCENARIOS, command, measured, show
 
 CASES = ("flatten-the-curve", "lives-and-output", "overflow-deaths", "doses-by-age")
 MARGIN = 2e-3  # Limits are seen once a day, so the script stays this far inside them.
+SAME = 1e-6  # A plan within this share of the last counts as that plan.
 
 
 def shooting(problem) -> np.ndarray:
@@ -118,7 +119,8 @@ def own(name: str) -> dict:
         time_limit=30,
         progress=lambda now: found.setdefault(now.objective, time.time()),
     )
-    return {"objective": result.objective, "bound": result.bound, "at": found[result.objective]}
+    at = min(when for x, when in found.items() if x is not None and x <= result.objective * (1 + SAME))
+    return {"objective": result.objective, "bound": result.bound, "at": at}
 
 
 def timed(side: str, name: str, cap: float) -> dict:

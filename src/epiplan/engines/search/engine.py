@@ -26,6 +26,7 @@ _FIRST_WIDTHS = (8, 1000)
 _FINEST, _COARSEST, _FINEST_FOR_POINTS = 1e-12, 1e-4, 1e-8  # Relative errors allowed in an integration step.
 _WIDE_GAP = 0.25
 _HEAD_START, _RELAXATION_SHARE, _DESCENT_SHARE = 0.1, 0.2, 0.15  # Shares of the time.
+_LATE, _IDLE_ROUNDS = 0.5, 2
 _PASS_MARGIN = 1.2  # A pass may take this much longer than its width suggests.
 _NEARLY_VALID = 1e-6  # A path that breaks a limit by a larger share is not worth verifying.
 _FACE_BYTES, _EDGE_BYTES, _TRAIL_BYTES = 24, 160, 6
@@ -92,27 +93,36 @@ class Search:
         run, (first, widest), relaxed = self.run, self.widths, False
         self.find(first, scout=True)
         offer_constant_plans(run)
-        width = first
+        width, idle = first, 0
         while True:
             began, before = run.seconds, (run.loss, run.finish, self._refinements, self.accuracy)
             merged = self.prove(width)
             if run.settled:
                 return
-            # The beam seldom misses the cheapest plan of a small model, so that gets a head start.
-            slow = run.seconds > _HEAD_START * run.settings.time_limit
-            if merged and not relaxed and (slow or (self.problem.objective.terms and width > first)):
+            if merged and not relaxed and self._beam_needs_help(width > first, idle):
                 relaxed, paused = True, run.seconds
                 self.improve_locally()
                 began += run.seconds - paused
             if merged:
                 # While the gap is wide, a better plan is the likelier gain.
-                far = run.plan is None or run.floor < run.loss - _WIDE_GAP * abs(run.loss)
-                self.find(min(2 * width, widest) if far else max(width // 3, first))
+                self.find(min(2 * width, widest) if self._far else max(width // 3, first))
+                idle = 0 if run.loss < before[0] else idle + 1
                 width = self._wider(width, widest, run.seconds - began)
             elif before == (run.loss, run.finish, self._refinements, self.accuracy):
                 raise GaveUp("a better plan is too close to a limit to be either verified or ruled out")
             if run.settled:
                 return
+
+    @property
+    def _far(self) -> bool:
+        return self.run.plan is None or self.run.floor < self.run.loss - _WIDE_GAP * abs(self.run.loss)
+
+    def _beam_needs_help(self, widened: bool, idle: int) -> bool:
+        """`idle` counts the rounds since the plan last improved. A cheapest plan is seldom missed."""
+        used = self.run.seconds / self.run.settings.time_limit
+        if self.problem.objective.terms:
+            return widened or used > _HEAD_START
+        return self._far and (used > _LATE or (used > _HEAD_START and idle >= _IDLE_ROUNDS))
 
     def improve_locally(self) -> None:
         """Move the switches of the best plan, and those of a rounded optimum of the continuous relaxation."""
