@@ -4,9 +4,10 @@ import pytest
 from support.alerts import RULES, brief, town, town_policy
 
 import epiplan
+from epiplan.report.sheets import as_csv
 from epiplan.sweeps.jobs import work
 from epiplan.sweeps.pictures import picture
-from epiplan.sweeps.tables import table_csv, table_text
+from epiplan.sweeps.tables import table_columns, table_text
 
 
 @pytest.fixture(autouse=True)
@@ -21,7 +22,7 @@ def test_a_tradeoff_has_the_rule_of_each_capacity(jobs):
     assert table["rules"][1] == town_policy().rules
     assert "capacity of 100" in table["note"][0]
     assert "lower_limit" in table_text(table)
-    assert table["rule"][1] in table_csv(table)
+    assert table["rule"][1] in as_csv(table_columns(table))
     assert b"no rule shown to hold" in picture(table, epiplan.load(town()), "svg")
 
 

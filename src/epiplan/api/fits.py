@@ -14,7 +14,7 @@ from epiplan.report.document import dumps
 from epiplan.report.fit_text import fit_text
 from epiplan.report.fits import fit_document
 from epiplan.report.forecast_table import forecast_table
-from epiplan.report.sheets import as_csv
+from epiplan.report.sheets import sheet
 from epiplan.scenario.file.schema import day_of_calendar
 from epiplan.scenario.periods import decisions
 from epiplan.system.errors import InputError, located
@@ -52,7 +52,7 @@ class Fit:
 
     def save_forecast(self, path: str | os.PathLike[str]) -> None:
         """Quantiles of the coming rows, as a CSV table in the hubverse's layout."""
-        write_beside(Path(path), as_csv(forecast_table(self._fit)), self._inputs)
+        write_beside(Path(path), sheet(forecast_table(self._fit), Path(path)), self._inputs)
 
     def save_plot(self, path: str | os.PathLike[str]) -> None:
         from epiplan.report.fit_charts import fit_plot

@@ -13,7 +13,7 @@ from epiplan.policies.rules import is_policy
 from epiplan.report.alerts.document import policy_document, policy_trajectory
 from epiplan.report.alerts.wording import PolicyWording, policy_text
 from epiplan.report.document import dumps
-from epiplan.report.sheets import as_csv
+from epiplan.report.sheets import sheet
 from epiplan.scenario.plan_files import holds_json, read_json
 from epiplan.scenario.scenario import Scenario
 from epiplan.system.errors import InputError
@@ -62,7 +62,8 @@ class Policy:
         self._write(path, dumps(self.to_dict()) + "\n")
 
     def save_csv(self, path: str | os.PathLike[str]) -> None:
-        self._write(path, as_csv(self.trajectory()))
+        """The trajectory as CSV, or as a workbook if the name ends in .xlsx."""
+        self._write(path, sheet(self.trajectory(), Path(path)))
 
     def save_plot(self, path: str | os.PathLike[str]) -> None:
         """A PNG, SVG or PDF picture, by the name's ending."""

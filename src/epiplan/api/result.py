@@ -10,7 +10,7 @@ from epiplan.answers.answer import Answer
 from epiplan.answers.explanation import explain
 from epiplan.hybrid.outcome import Status, Verification
 from epiplan.report.document import as_document, dumps
-from epiplan.report.sheets import as_csv, trajectory
+from epiplan.report.sheets import sheet, trajectory
 from epiplan.report.terminal import as_text
 from epiplan.report.wording import Wording
 from epiplan.scenario.file.calendar import Period
@@ -79,7 +79,8 @@ class Result:
         self._write(path, dumps(self.to_dict()) + "\n")
 
     def save_csv(self, path: str | os.PathLike[str]) -> None:
-        self._write(path, as_csv(self.trajectory()))
+        """The trajectory as CSV, or as a workbook if the name ends in .xlsx."""
+        self._write(path, sheet(self.trajectory(), Path(path)))
 
     def save_plot(self, path: str | os.PathLike[str]) -> None:
         """A PNG, SVG or PDF picture, by the name's ending."""

@@ -20,6 +20,7 @@ from epiplan.cli.streams import forgiving_streams
 from epiplan.cli.sweep import sweep
 from epiplan.cli.tradeoff import tradeoff
 from epiplan.system.errors import InputError, SolverError
+from epiplan.system.shells import typing_slip
 
 app = typer.Typer(
     add_completion=False,
@@ -80,4 +81,13 @@ def main() -> None:
     except (InputError, SolverError) as error:
         with forgiving_streams():
             print(f"error: {error}", file=sys.stderr)
-        sys.exit(2 if isinstance(error, InputError) else 3)
+        _end(2 if isinstance(error, InputError) else 3)
+    except SystemExit as ended:
+        _end(ended.code)
+
+
+def _end(status: int | str | None) -> None:
+    if status == 2 and (slip := typing_slip(sys.argv[1:])):
+        with forgiving_streams():
+            print(f"hint: {slip}", file=sys.stderr)
+    sys.exit(status)

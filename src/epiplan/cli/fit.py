@@ -31,7 +31,7 @@ def fit(
     """Estimate parameters and initial values from observed counts."""
     import epiplan
     from epiplan.report.document import dumps
-    from epiplan.system.files import check_outputs, picture_format
+    from epiplan.system.files import check_outputs, picture_format, write_each
 
     loaded = epiplan.load(scenario)
     check_outputs(filter(None, (out, plot, forecast)), [*loaded.files, *filter(None, [keep])])
@@ -47,9 +47,4 @@ def fit(
     )
     warn(found.warnings if as_json else ())
     print(dumps(found.to_dict()) if as_json else found, flush=True)
-    if out:
-        found.save(out)
-    if plot:
-        found.save_plot(plot)
-    if forecast:
-        found.save_forecast(forecast)
+    write_each([(out, found.save), (plot, found.save_plot), (forecast, found.save_forecast)])

@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from epiplan.system.errors import InputError
+from epiplan.system.shells import quoted
 
 
 def init(
@@ -32,4 +33,5 @@ def init(
             )
     for target, content in files.items():
         write_atomically(target, content)
-    print(f"Wrote {', '.join(map(str, files))}. Next: epiplan {'fit' if '[fit]' in text else 'plan'} {path}")
+    command = "fit" if "[fit]" in text else "policy" if "[policy]" in text else "plan"
+    print(f"Wrote {', '.join(map(str, files))}. Next: epiplan {command} {quoted(str(path))}")

@@ -21,7 +21,7 @@ Engine = Annotated[
     str, typer.Option(help="auto, lattice, search, scip, collocation or local.", metavar="NAME")
 ]
 Out = Annotated[Path | None, typer.Option(help="Save the result.", metavar="PLAN.json")]
-Csv = Annotated[Path | None, typer.Option(help="Save the daily trajectory.", metavar="T.csv")]
+Csv = Annotated[Path | None, typer.Option(help="Save the daily trajectory: CSV or xlsx.", metavar="T.csv")]
 Plot = Annotated[Path | None, typer.Option(help="Save a picture: PNG, SVG or PDF.", metavar="P.png")]
 Report = Annotated[Path | None, typer.Option(help="Save a report to read or print.", metavar="R.html")]
 FitFile = Annotated[Path | None, typer.Option("--fit", help="Start from a saved fit.", metavar="FIT.json")]
@@ -132,9 +132,8 @@ class Outputs:
     def deliver(self, result: "Result | Policy", as_json: bool) -> None:
         """Print first, so that the answer is not lost if a file cannot be written."""
         from epiplan.report.document import dumps
+        from epiplan.system.files import write_each
 
         print(dumps(result.to_dict()) if as_json else result, flush=True)
         savers = (result.save, result.save_csv, result.save_plot, result.save_report)
-        for path, save in zip(vars(self).values(), savers, strict=True):
-            if path:
-                save(path)
+        write_each(zip(vars(self).values(), savers, strict=True))

@@ -43,6 +43,7 @@ def solve(
     from epiplan.api import general
     from epiplan.cli.progress import live_progress
     from epiplan.domains import Domain
+    from epiplan.report.sheets import for_excel
     from epiplan.system.files import check_outputs, write_atomically
 
     source = _source(file, domain, instance, provide_sols)
@@ -64,7 +65,7 @@ def solve(
         )
     print(json.dumps(solution.to_dict(), indent=2) if as_json else solution, flush=True)
     if save_sols and solution.steps:
-        write_atomically(saved, general.as_csv(solution))
+        write_atomically(saved, for_excel(general.as_csv(solution)))
     raise typer.Exit({"infeasible": 1, "unknown": 3}.get(solution.status, 0))
 
 

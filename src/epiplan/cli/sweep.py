@@ -46,7 +46,7 @@ def sweep(
 ) -> None:
     """Plan a grid or a table of changes. If it is stopped, the same command goes on where it left off.
 
-    For example: epiplan sweep city.toml --vary parameters.beta=0.4,0.5 --vary 'limits.always[0]=150:300:50'
+    For example: epiplan sweep city.toml --vary "parameters.beta=0.4,0.5" --vary "initial.I=100:300:50"
     """
     from epiplan import sweeps
     from epiplan.cli.sweep_outputs import SweepOutputs
@@ -58,7 +58,9 @@ def sweep(
     # A case may name a table of its own, which must not be written over either.
     named = {value for case in listed for value in case.values() if isinstance(value, str)}
     tables = [
-        scenario.parent / name for name in named if name.lower().endswith(".csv") and name.isprintable()
+        loaded.folder.place(name)
+        for name in named
+        if name.lower().endswith((".csv", ".xlsx")) and name.isprintable()
     ]
     outputs.check([*loaded.files, *filter(None, [cases, rule]), *tables])
     if plot:

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from epiplan.cli.progress import counted_progress
-from epiplan.report.sheets import Columns
+from epiplan.report.sheets import Columns, sheet
 from epiplan.sweeps.running import Watcher
-from epiplan.sweeps.tables import table_csv, table_json, table_text
+from epiplan.sweeps.tables import table_columns, table_json, table_text
 from epiplan.system.errors import SolverError
-from epiplan.system.files import check_outputs, picture_format, write_atomically
+from epiplan.system.files import check_outputs, picture_format, write_atomically, write_each
 
 
 @dataclass(frozen=True)
@@ -43,10 +43,12 @@ class SweepOutputs:
     def hand_over(self, table: Columns, draw: Callable[[str], bytes]) -> int:
         """Print first, so that nothing is lost if a file cannot be written. Returns the exit status."""
         print(table_json(table) if self.as_json else table_text(table), flush=True)
-        if self.out:
-            write_atomically(self.out, table_csv(table))
-        if self.plot:
-            write_atomically(self.plot, draw(picture_format(self.plot)))
+        write_each(
+            [
+                (self.out, lambda path: write_atomically(path, sheet(table_columns(table), path))),
+                (self.plot, lambda path: write_atomically(path, draw(picture_format(path)))),
+            ]
+        )
         if self.out or self.plot:
             print(f"Wrote {' and '.join(map(str, filter(None, (self.out, self.plot))))}.", file=sys.stderr)
         return 3 if {"error", "unknown"} & set(table["status"]) else 0

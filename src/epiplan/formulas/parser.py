@@ -15,6 +15,7 @@ from typing import Literal
 from epiplan.formulas.conditions import Comparison, Condition, Junction
 from epiplan.formulas.expression import FUNCTIONS, KINKS, PI, Expr, apply, number, ordered
 from epiplan.formulas.program import evaluate
+from epiplan.system import characters
 from epiplan.system.errors import InputError, suggestion
 
 MAX_CHARACTERS = 20_000
@@ -28,6 +29,7 @@ NAME = r"[^\W\d]\w*"
 _DIGITS = r"[0-9]+(?:_[0-9]+)*"
 _NUMBER = rf"(?:{_DIGITS}\.?(?:{_DIGITS})?|\.{_DIGITS})(?:[eE][-+]?[0-9]+)?"
 _TOKEN = re.compile(rf"(?P<number>{_NUMBER})|(?P<name>{NAME}(?:\[[^\[\]]*\])?)|\*\*|[<>=]=|\S")
+_GROUPED = re.compile(r"[0-9](\s)[0-9]{3}")
 _RELATIONS: dict[str, Literal["<=", ">=", "=="]] = {
     **dict.fromkeys(("<=", "<", "≤"), "<="),
     **dict.fromkeys((">=", ">", "≥"), ">="),
@@ -92,6 +94,12 @@ class _Parser:
         if not self.next:
             return self.error("something is missing at the end", "Complete it, and close every bracket.")
         token = self.tokens[self.position]
+        if stray := characters.odd(token[0][0]):
+            fault = f"{characters.described(stray)} stands at character {token.start() + 1}"
+            return self.error(fault, characters.remedy(stray))
+        if grouped := _GROUPED.match(self.text, max(token.start() - 2, 0)):
+            fault = f"{characters.described(grouped[1])} splits the number at character {token.start()}"
+            return self.error(fault, "Write its digits together, or with _ between them.")
         remedy = "Is an operator such as * missing?" if token.lastgroup or token[0] == "(" else _ALLOWED
         if token[0] == "=":
             remedy = "Compare with <=, >= or ==."

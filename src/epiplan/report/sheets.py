@@ -1,10 +1,11 @@
-"""Tables for spreadsheets: the daily trajectory, and CSV in which text stays text."""
+"""Tables for spreadsheets: the daily trajectory, and files in which text stays text."""
 
 import csv
 import io
 import math
 from bisect import bisect_right
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,37 @@ from epiplan.answers.curves import BAND, curves, shown_plan
 from epiplan.formulas.expression import symbol
 
 Columns = dict[str, list[Any]]
+
+
+def sheet(columns: Mapping[str, Sequence[Any]], path: Path) -> bytes:
+    """A workbook if the name ends in .xlsx, and otherwise CSV."""
+    return _workbook(columns) if path.suffix.lower() == ".xlsx" else for_excel(as_csv(columns))
+
+
+def for_excel(text: str) -> bytes:
+    """Excel takes a file for UTF-8 only by its byte-order mark. Plain ASCII needs none, and gets none."""
+    return text.encode("ascii" if text.isascii() else "utf-8-sig")
+
+
+def _workbook(columns: Mapping[str, Sequence[Any]]) -> bytes:
+    """Its cells have types, so no regional setting can change how a number or a name is read."""
+    from openpyxl import Workbook
+    from openpyxl.cell import WriteOnlyCell
+
+    book, output = Workbook(write_only=True), io.BytesIO()
+    page = book.create_sheet("epiplan")
+
+    def cell(value: Any) -> Any:
+        if isinstance(value, str) and value:
+            text = WriteOnlyCell(page, "".join(each if each >= " " else " " for each in value))
+            text.data_type = "s"  # Not a formula, whatever it begins with.
+            return text
+        return None if value == "" or (isinstance(value, float) and not math.isfinite(value)) else value
+
+    for row in (columns, *zip(*columns.values(), strict=True)):
+        page.append(list(map(cell, row)))
+    book.save(output)
+    return output.getvalue()
 
 
 def as_csv(columns: Mapping[str, Sequence[Any]]) -> str:

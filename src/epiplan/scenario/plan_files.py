@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from epiplan.scenario.file.calendar import Period
 from epiplan.scenario.file.schema import MAX_NUMBER, moment, shown
+from epiplan.scenario.file.syntax import json_fault
 from epiplan.scenario.periods import MAX_PERIODS
 from epiplan.scenario.revisions import warn_if_outdated
 from epiplan.scenario.scenario import Scenario
@@ -28,9 +29,7 @@ def read_json(path: Path) -> Any:
     try:
         content = json.loads(text)
     except json.JSONDecodeError as error:
-        raise InputError(
-            f"not valid JSON: {error.msg}. Mend it there.", f"line {error.lineno}", str(path)
-        ) from None
+        raise json_fault(error).within(file=str(path)) from None
     except (RecursionError, ValueError):
         raise InputError(
             "not valid JSON: a value is too long or nested too deeply.", file=str(path)

@@ -14,8 +14,9 @@ from epiplan.hybrid.problem import Problem
 from epiplan.scenario.drift import Drift
 from epiplan.scenario.file.calendar import Calendar, Period
 from epiplan.scenario.file.folder import Folder
-from epiplan.scenario.file.reading import changed, parse_toml, validated
+from epiplan.scenario.file.reading import changed, validated
 from epiplan.scenario.file.schema import Spec
+from epiplan.scenario.file.syntax import parse_toml
 from epiplan.scenario.model.draws import Draws, draws_of
 from epiplan.scenario.model.equations import Model
 from epiplan.scenario.model.flow_checks import check_flows
@@ -109,7 +110,7 @@ class Scenario:
     def files(self) -> list[Path]:
         """What no output may replace: the files that were read, and the counts even if they were not."""
         counts = self.spec.fit.observations if self.spec.fit else ()
-        return [*self.folder.used, *(self.folder.path / each.file for each in counts)]
+        return [*self.folder.used, *(self.folder.place(each.file) for each in counts)]
 
     @property
     def model(self) -> Model:

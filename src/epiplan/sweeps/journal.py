@@ -13,7 +13,7 @@ from epiplan.engines.run import Settings
 from epiplan.scenario.revisions import REVISION
 from epiplan.scenario.scenario import Scenario
 from epiplan.system.errors import InputError
-from epiplan.system.files import write_atomically
+from epiplan.system.files import CLOSE_IT, in_use, write_atomically
 
 Row = dict[str, Any]
 _HEADER = b'{"format": 1, "journal": "epiplan sweep"}\n'
@@ -74,5 +74,6 @@ class Journal:
                 stream.flush()
                 os.fsync(stream.fileno())
         except OSError as error:
-            message = f"cannot be written ({error.strerror}). Make room, and run the sweep again."
+            remedy = CLOSE_IT if in_use(error) else "Make room, and run the sweep again"
+            message = f"cannot be written ({error.strerror}). {remedy}."
             raise InputError(message, file=str(self.path)) from None

@@ -8,7 +8,7 @@ from typing import Any
 
 from epiplan.answers.answer import Answer
 from epiplan.report.document import dumps, summary
-from epiplan.report.sheets import Columns, as_csv
+from epiplan.report.sheets import Columns
 from epiplan.report.terminal import aligned
 from epiplan.report.wording import figure, in_force
 from epiplan.sweeps.cases import Case
@@ -69,12 +69,14 @@ def label(value: Any) -> str:
     return figure(value, 6) if isinstance(value, int | float) else "" if value is None else str(value)
 
 
-def table_csv(table: Columns) -> str:
+def table_columns(table: Columns) -> Columns:
+    """The table with one number or text in each cell."""
+
     def cell(value: Any) -> Any:
         return label(value) if isinstance(value, bool | list | Mapping) else value
 
     columns = {key: list(map(cell, values)) for key, values in _flattened(table).items() if key != "periods"}
-    return as_csv(columns | {"periods": list(map(_schedule, table["periods"]))})
+    return columns | {"periods": list(map(_schedule, table["periods"]))}
 
 
 def part_columns(table: Columns) -> Columns:

@@ -1,11 +1,17 @@
 """Writing files without losing any."""
 
+import errno
 import os
 import secrets
-from collections.abc import Iterable
+import time
+from collections.abc import Callable, Iterable
+from contextlib import suppress
 from pathlib import Path
 
 from epiplan.system.errors import InputError
+
+CLOSE_IT = "If it is open in another program, such as Excel, close it there and try again"
+_PAUSE_SECONDS = (0.05, 0.15, 0.3)
 
 
 def check_outputs(outputs: Iterable[Path], inputs: Iterable[Path]) -> None:
@@ -52,10 +58,43 @@ def write_atomically(path: Path, content: str | bytes) -> None:
             stream.write(content.encode() if isinstance(content, str) else content)
             stream.flush()
             os.fsync(stream.fileno())
-        draft.replace(target)
+        _replace(draft, target)
     except OSError as error:
-        message = f"cannot be written ({error.strerror}). Choose another place."
+        # The folder took the draft, so a refusal is about the file itself.
+        remedy = f"{CLOSE_IT}, or choose another name" if in_use(error) and draft.exists() else ""
+        message = f"cannot be written ({error.strerror}). {remedy or 'Choose another place'}."
         raise InputError(message, file=str(path)) from None
     finally:
-        if draft.exists():
+        with suppress(OSError):
             draft.unlink()
+
+
+def _replace(draft: Path, target: Path) -> None:
+    """Virus scanners and programs that sync folders hold a file for a moment, so a refusal is waited out."""
+    for pause in _PAUSE_SECONDS:
+        with suppress(PermissionError):
+            draft.replace(target)
+            return
+        time.sleep(pause)
+    draft.replace(target)
+
+
+def in_use(error: OSError) -> bool:
+    """Whether another program may hold the file. Windows reports that as a lack of permission."""
+    return isinstance(error, PermissionError) or error.errno == errno.EBUSY
+
+
+def write_each(outputs: Iterable[tuple[Path | None, Callable[[Path], None]]]) -> None:
+    """Save to each path that is given. One that fails does not cost the others their turn."""
+    written, faults = [], []
+    for path, save in outputs:
+        if path is not None:
+            try:
+                save(path)
+                written.append(str(path))
+            except InputError as error:
+                faults.append(error)
+    if faults:
+        first, *others = faults
+        rest = [*map(str, others), *[f"Wrote {', '.join(written)}."] * bool(written)]
+        raise InputError("\n".join([first.message, *rest]), first.place, first.file)

@@ -1,9 +1,11 @@
 """Reading a file's bytes, and its text in whatever form of Unicode an editor saved it."""
 
 import codecs
+import os
 from pathlib import Path
 
 from epiplan.system.errors import InputError, located
+from epiplan.system.files import CLOSE_IT, in_use
 
 MAX_TEXT_BYTES = 8 * 2**20
 
@@ -33,7 +35,9 @@ def read_bytes(path: Path, most: int, remedy: str) -> bytes:
             if len(raw) <= most:
                 return raw
     except OSError as error:
-        raise InputError(f"cannot be read ({error.strerror}). Check the path.") from None
+        held = in_use(error) and os.path.isfile(path)
+        advice = f"{CLOSE_IT}, or ask for permission to read it" if held else "Check the path"
+        raise InputError(f"cannot be read ({error.strerror}). {advice}.") from None
     raise InputError(f"is larger than the limit of {most // 2**20} MB. {remedy}")
 
 
@@ -50,6 +54,8 @@ def read_text(path: Path) -> str:
     """The text of a scenario, a domain, a plan or a fit, with plain newlines."""
     with located(file=str(path)):
         text = decoded(read_bytes(path, MAX_TEXT_BYTES, "Is it the right file?"))
+        if text.startswith("{\\rtf"):
+            raise InputError("is rich text. Save it as plain text; in TextEdit, choose Make Plain Text.")
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 

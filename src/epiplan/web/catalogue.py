@@ -10,7 +10,7 @@ from epiplan import examples
 from epiplan.api.fits import Fit, fit
 from epiplan.api.scenarios import load
 from epiplan.scenario.file.folder import Folder
-from epiplan.scenario.file.reading import parse_toml
+from epiplan.scenario.file.syntax import parse_toml
 from epiplan.scenario.scenario import Scenario, build
 from epiplan.system.errors import InputError
 from epiplan.system.text import read_text

@@ -7,7 +7,8 @@ from typing import Any
 
 import tomlkit
 
-from epiplan.scenario.file.reading import change_in_place, changed, parse_toml
+from epiplan.scenario.file.reading import change_in_place, changed
+from epiplan.scenario.file.syntax import parse_toml
 from epiplan.scenario.scenario import Scenario
 from epiplan.sweeps.bounds import bounded, limit_texts
 from epiplan.sweeps.cases import parsed

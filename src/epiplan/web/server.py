@@ -21,8 +21,11 @@ HOST = "127.0.0.1"
 def serve(folder: Path, scenario: Path | None, port: int, browser: bool) -> None:
     query = ""
     if scenario is not None:
-        Catalogue(folder).text(file=str(scenario))
-        query = "?" + urlencode({"file": Path(os.path.relpath(scenario, folder)).as_posix()})
+        # This name is the user's own, so it may be looked up, and may reach the folder by way of a link.
+        path, root = (folder / scenario).parent.resolve() / scenario.name, folder.resolve()
+        name = path.relative_to(root).as_posix() if path.is_relative_to(root) else str(scenario)
+        Catalogue(folder).text(file=name)
+        query = "?" + urlencode({"file": name})
     with listening(port) as listener, suppress(KeyboardInterrupt):
         print("Loading the engines. The first time, this compiles them.", file=sys.stderr, flush=True)
         for engine in ("lattice", "search"):

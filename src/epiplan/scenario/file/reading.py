@@ -1,8 +1,7 @@
-"""From a scenario's text to a checked `Spec`, with errors that name the key and the remedy."""
+"""From a scenario's keys to a checked `Spec`, with errors that name the key and the remedy."""
 
 import copy
 import re
-import tomllib
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, cast, get_args
 
@@ -20,22 +19,7 @@ _KINDS = {
     "bool_type": "true or false",
 }
 _BOUNDS = {"greater_than": "above", "greater_than_equal": "at least", "less_than_equal": "at most"}
-_NOT_A_NUMBER = re.compile(r"=\s*[0-9][0-9_.]*(,[0-9]|\s*[/*%]| [0-9])")
 _PART = re.compile(r'\[(\d{1,6})\]|\.?"([^"]*)"|\.?([^.\["]+)')
-
-
-def parse_toml(text: str) -> dict[str, Any]:
-    try:
-        return tomllib.loads(text)
-    except tomllib.TOMLDecodeError as error:
-        cause, _, place = str(error).removesuffix(")").rpartition(" (at ")
-        remedy = "Put text in quotes, close every bracket, and give each key once."
-        line = re.match(r"line (\d+)", place)
-        if line and _NOT_A_NUMBER.search(text.split("\n")[int(line[1]) - 1].partition("#")[0]):
-            remedy = 'Write numbers as 0.2 or 1_000_000, and put a formula in quotes, as in "1 / 3".'
-        raise InputError(f"not valid TOML: {cause[:1].lower()}{cause[1:]}. {remedy}", place) from None
-    except (RecursionError, ValueError):
-        raise InputError("not valid TOML: a value is too long or nested too deeply. Simplify it.") from None
 
 
 def validated(content: Mapping[str, Any]) -> Spec:

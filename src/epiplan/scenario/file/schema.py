@@ -7,6 +7,8 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Discriminator, Field, PlainValidator, Tag
 
+from epiplan.scenario.file.syntax import as_typed
+
 MAX_DAYS = 36_500
 MAX_STEPS = 5000
 MAX_GROUPS = 100
@@ -17,6 +19,7 @@ MAX_FLOWS = 500
 MAX_LIMITS = 200
 MAX_READINGS = 12
 MAX_NUMBER = 1e15
+_ESCAPE = "Keep it to one line, and write \\\\ for a backslash."
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff]")
 
 
@@ -57,6 +60,10 @@ def moment(value: Any) -> date | float:
 
 
 def _label(value: Any) -> str:
+    if isinstance(value, str) and (spelt := as_typed(value)) != value:
+        raise ValueError(
+            f"{shown(spelt)} is no name, since a backslash makes a control character in it. {_ESCAPE}"
+        )
     if not isinstance(value, str) or not value.strip() or len(value) > 200 or _CONTROL.search(value):
         raise ValueError(f"{shown(value)} is no name. Give one line of up to 200 characters, in quotes.")
     return value
@@ -65,7 +72,7 @@ def _label(value: Any) -> str:
 def shown(value: Any) -> str:
     """A value as a scenario file would spell it, cut short."""
     text = f'"{value}"' if isinstance(value, str) else "a table" if isinstance(value, dict) else str(value)
-    text = text.lower() if isinstance(value, bool) else " ".join(text.split())
+    text = text.lower() if isinstance(value, bool) else " ".join(re.findall(r"\S+", text, re.ASCII))
     return text if len(text) <= 60 else text[:57] + "..."
 
 
