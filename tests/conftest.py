@@ -16,14 +16,14 @@ LOWEST = (
     *("scip/test_process", "test_odes_are_solved_symbolically", "test_a_rover_clears_a_wall"),
     "sweeps/test_cluster",
 )
-# Each takes over five seconds, mostly to start other processes or to compile.
+# Each takes over five seconds, mostly to start other processes.
 SLOW = (
     *(
         "on_a_cluster_that_loses_a_worker",
         "test_commands[docs/tutorial.md]",
         "before_a_jump_for_every_engine",
     ),
-    *("reaches_a_cached_kernel", "shared_kernel_cache", "free_steps_weighs_a_peak", "the_window_of_morris"),
+    *("free_steps_weighs_a_peak", "the_window_of_morris"),
     *("below_the_solvers_tolerances", "free_durations_agrees_with_its_odes", "example_runs_and_plots"),
 )
 
@@ -38,13 +38,9 @@ def pytest_itemcollected(item):
 @pytest.fixture(autouse=True)
 def ample_time(monkeypatch):
     """No time limit of a second or more runs out. A test of a limit moves the clock, or gives no time."""
-    begin = Run.__init__
-
-    def extended(run, problem, settings):
-        begin(run, problem, settings)
-        Run.extend(run, AMPLE_SECONDS * (settings.time_limit >= 1))
-
-    monkeypatch.setattr(Run, "__init__", extended)
+    remaining = Run.remaining.fget
+    ample = property(lambda run: remaining(run) + AMPLE_SECONDS * (run.settings.time_limit >= 1))
+    monkeypatch.setattr(Run, "remaining", ample)
     monkeypatch.setattr(explanation, "_MOST_SECONDS", AMPLE_SECONDS)
     monkeypatch.setattr(explanation, "_OVERTIME_SECONDS", AMPLE_SECONDS)
     monkeypatch.setattr(horizons, "_REFUTATION_SECONDS", AMPLE_SECONDS)

@@ -10,14 +10,25 @@ import epiplan
 
 ROOT = Path(epiplan.__file__).parent
 LAYERS = [
-    *("system", "formulas", "data", "examples", "hybrid", "verify", "domains", "scenario", "engines"),
+    *(
+        "system",
+        "formulas",
+        "native",
+        "data",
+        "examples",
+        "hybrid",
+        "verify",
+        "domains",
+        "scenario",
+        "engines",
+    ),
     *("policies", "answers", "fitting", "report", "api", "sweeps", "web", "", "cli", "__main__"),
 ]
 """Each may import those before it. The empty name is the front door."""
 APART = {
-    "data": {"formulas"},
-    "hybrid": {"data"},
-    "verify": {"data"},
+    "data": {"formulas", "native"},
+    "hybrid": {"data", "native"},
+    "verify": {"data", "native"},
     "domains": {"data", "verify"},
     "scenario": {"verify", "domains"},
     "engines": {"data", "domains", "scenario"},
@@ -90,9 +101,7 @@ def test_no_two_classes_share_a_name():
 
 
 def test_help_loads_no_mathematics():
-    code = (
-        "import sys, epiplan.cli; print(*sorted({'numpy', 'numba', 'pydantic', 'flint'} & set(sys.modules)))"
-    )
+    code = "import sys, epiplan.cli; print(*sorted({'numpy', 'pydantic', 'flint'} & set(sys.modules)))"
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, check=True).stdout.strip() == b""
 
 

@@ -92,7 +92,7 @@ class Run:
         self.finish = Fraction(0)
         """With an earliest finish: no plan ends before this time."""
         self._sign = -1.0 if problem.objective.kind == "reward" else 1.0
-        self._began, self._extension = time.monotonic(), 0.0
+        self._began, self._allowed = time.monotonic(), settings.time_limit
         self.contradicted = False
         self.out_of_bounds: set[str] = set()
         """The states with an ODE that some plan offered has taken past their bounds."""
@@ -105,11 +105,7 @@ class Run:
 
     @property
     def remaining(self) -> float:
-        return self.settings.time_limit + self._extension - self.seconds
-
-    def extend(self, seconds: float) -> None:
-        """Leave some time that has passed out of the time limit."""
-        self._extension += seconds
+        return self._allowed - self.seconds
 
     def check(self) -> None:
         """Raise `Stop` when the time is up or the caller has cancelled. Call it often."""
@@ -220,8 +216,4 @@ class SideRun(Run):
 
     @property
     def remaining(self) -> float:
-        return min(self._main.remaining, self._allowed + self._extension - self.seconds)
-
-    def extend(self, seconds: float) -> None:
-        super().extend(seconds)
-        self._main.extend(seconds)
+        return min(self._main.remaining, super().remaining)

@@ -1,10 +1,9 @@
 """What a worker gets and does. A job holds only numbers and equations, so workers need no files."""
 
 from dataclasses import dataclass
-from importlib import import_module
 from typing import Protocol
 
-from epiplan.engines.choice import ENGINES, load, solve
+from epiplan.engines.choice import solve
 from epiplan.engines.draws.ensemble import Ensemble, solve_ensemble
 from epiplan.engines.run import Settings
 from epiplan.hybrid.outcome import Outcome
@@ -44,24 +43,12 @@ class Pool(Protocol):
         """Abandon the jobs under way."""
 
 
-def preload(engine: str) -> None:
-    """Load an engine now. The search would otherwise leave its compiled kernels until it first runs."""
-    load(engine)
-    if engine == "search":
-        import_module("epiplan.engines.search.engine")
-
-
 def work(job: Job, *_: object) -> Reply:
     if job.release != release():
         return f"the worker has epiplan {release()}, not {job.release}. Install the same release there."
     try:
         if job.policy is not None:
             return policy_row(job.policy, job.settings)
-        # Loading an engine can mean compiling it, which must not eat the first case's time limit.
-        for name in ENGINES:
-            if job.settings.engine in ("auto", name) and not load(name).objections(job.problem):
-                preload(name)
-                break
         if job.variants:
             return solve_ensemble(Ensemble(job.problem, job.variants, job.may_fail), job.settings)
         return solve(job.problem, job.settings)

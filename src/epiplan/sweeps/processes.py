@@ -13,7 +13,7 @@ from epiplan.system.processes import Overdue, Worker
 _ATTEMPTS = 2
 _POLL_SECONDS = 0.2
 SPARE_SECONDS = 300.0
-"""Beyond twice its time limit, how long a case may take. A first one may have to compile the kernels."""
+"""Beyond twice its time limit, how long a case may take."""
 
 
 class Processes:

@@ -2,7 +2,6 @@
 
 import os
 import socket
-import sys
 import webbrowser
 from contextlib import suppress
 from pathlib import Path
@@ -10,7 +9,6 @@ from urllib.parse import urlencode
 
 import uvicorn
 
-from epiplan.sweeps.jobs import preload
 from epiplan.system.errors import InputError
 from epiplan.web.catalogue import Catalogue
 from epiplan.web.routes import application
@@ -27,9 +25,6 @@ def serve(folder: Path, scenario: Path | None, port: int, browser: bool) -> None
         Catalogue(folder).text(file=name)
         query = "?" + urlencode({"file": name})
     with listening(port) as listener, suppress(KeyboardInterrupt):
-        print("Loading the engines. The first time, this compiles them.", file=sys.stderr, flush=True)
-        for engine in ("lattice", "search"):
-            preload(engine)
         address = f"http://{HOST}:{listener.getsockname()[1]}/{query}"
         print(f"Open {address}  (Ctrl-C stops it)", flush=True)
         if browser:

@@ -1,8 +1,4 @@
 import math
-import os
-import shutil
-import subprocess
-import sys
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from threading import Event
@@ -199,53 +195,6 @@ def test_an_engine_that_was_named_is_never_swapped():
     problem = replace(epiplan.load(sir()).problem, reward=-symbol("I"))
     with pytest.raises(epiplan.InputError, match="depends on a state"):
         solve(problem, Settings(engine="search"))
-
-
-def test_a_damaged_missing_or_shared_kernel_cache_does_no_harm(tmp_path):
-    (tmp_path / "loop.py").write_text(
-        "from epiplan.engines.search.compiler import entry\n"
-        "@entry('i8(i8)')\ndef twice(x):\n    return 2 * x\nprint(twice(21))\n"
-    )
-
-    def start(**settings):
-        environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")} | settings
-        return subprocess.Popen(
-            [sys.executable, "loop.py"], cwd=tmp_path, env=environment, stdout=subprocess.PIPE
-        )
-
-    assert [each.communicate()[0].strip() for each in (start(), start())] == [b"42", b"42"]
-    files = list((tmp_path / "cache").rglob("*.nb?"))
-    assert files
-    for path in files:
-        path.write_bytes(path.read_bytes()[:60])
-    assert start().communicate()[0].strip() == b"42"
-    assert all(path.stat().st_size > 60 for path in files)
-    # A file where each cache folder should be stops even the superuser from writing.
-    shutil.rmtree(tmp_path / "cache")
-    for name in ("cache", "__pycache__"):
-        (tmp_path / name).touch()
-    blocked = str(tmp_path / "cache")
-    assert start(XDG_CACHE_HOME=blocked, HOME=blocked).communicate()[0].strip() == b"42"
-
-
-def test_a_change_in_another_file_reaches_a_cached_kernel(tmp_path):
-    (tmp_path / "loop.py").write_text(
-        "from epiplan.engines.search.compiler import entry\nfrom other import WEIGHTS, more\n"
-        "@entry('f8(f8)')\ndef step(x):\n    return more(WEIGHTS[1] * x)\nprint(step(1.0))\n"
-    )
-
-    def result(weight, added):
-        (tmp_path / "other.py").write_text(
-            "import numpy\nfrom epiplan.engines.search.compiler import compiled\n"
-            f"WEIGHTS = numpy.array([0.0, {weight}])\n@compiled\ndef more(x):\n    return x + {added}\n"
-        )
-        environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
-        return float(
-            subprocess.check_output([sys.executable, "-B", "loop.py"], cwd=tmp_path, env=environment)
-        )
-
-    assert [result(2, 10), result(3, 10), result(3, 20), result(2, 10)] == [12, 13, 23, 12]
-    assert len(list((tmp_path / "cache").rglob("*.nbi"))) == 3
 
 
 @pytest.mark.parametrize(

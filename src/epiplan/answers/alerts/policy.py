@@ -5,7 +5,6 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
-from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -39,7 +38,6 @@ _MOST_NUMBERS = 12_000_000  # In one table of draws, or of results.
 _SEARCH_SHARE = 0.7  # Of the time limit, after which the search is cut short.
 _OVERTIME_SHARE, _OVERTIME_SECONDS = 0.04, 0.5
 _NO_LIMIT = 1e9
-_COMPILING = 1.5  # Loading the kernel from its cache seldom takes this many seconds.
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,12 +69,8 @@ class PolicyAnswer:
 
 @contextmanager
 def simulating(scenario: Scenario, problem: Problem, run: Run) -> Iterator[RuleSimulator]:
-    """The kernel is compiled once per installation, and that does not count against the time limit."""
     with ThreadPoolExecutor(run.settings.threads) as pool:
-        simulator, began = RuleSimulator(scenario, problem, pool), run.seconds
-        import_module("epiplan.policies.simulation.kernel")
-        if run.seconds - began > _COMPILING:
-            run.extend(run.seconds - began)
+        simulator = RuleSimulator(scenario, problem, pool)
         try:
             simulator.choose_steps(_lenient(run))
         except Stop as reason:

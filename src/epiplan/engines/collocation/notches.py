@@ -15,7 +15,10 @@ from epiplan.engines import search
 from epiplan.engines.constant_plans import acting
 from epiplan.engines.discrete.modes import discrete_modes
 from epiplan.engines.run import GaveUp, Run, SideRun, Stop
+from epiplan.engines.search.diagram import Aim, TooWide
+from epiplan.engines.search.engine import Search
 from epiplan.engines.search.faces import Faces, lower, upper
+from epiplan.engines.search.system import NO_BOUND
 from epiplan.engines.smooth.descent import decisions_of
 from epiplan.engines.smooth.mesh import Decisions
 from epiplan.formulas.conditions import Comparison, Constraint, inequalities, rebuilt, sides
@@ -91,10 +94,6 @@ def notched_start(run: Run, problem: Problem) -> Iterator[Decisions]:
     notched, scales = _notched(problem, max(_parts(problem, _MOST_POINTS) - 1, 1), intervals=False)
     if search.objections(notched):
         return
-    search.load_kernels(run)
-    from epiplan.engines.search.diagram import TooWide
-    from epiplan.engines.search.engine import Search
-
     side = SideRun(run, notched, _BEAM_SHARE * run.remaining)
     with ThreadPoolExecutor(run.settings.threads) as pool, suppress(Stop, GaveUp, TooWide):
         beam = Search(side, pool)
@@ -168,11 +167,6 @@ def bound_by_intervals(run: Run) -> str:
     relaxed = _relaxed(notched) if at_steps.isdisjoint(problem.odes) else None
     if relaxed is None or search.objections(relaxed):
         return "no bound is known for such a reward, or such constraints on steps"
-    search.load_kernels(run)
-    from epiplan.engines.search.diagram import Aim, TooWide
-    from epiplan.engines.search.engine import Search
-    from epiplan.engines.search.system import NO_BOUND
-
     with ThreadPoolExecutor(run.settings.threads) as pool, suppress(GaveUp, TooWide):
         boxes = Search(SideRun(run, relaxed), pool, [_WITHIN])
         if boxes.automaton.singular:

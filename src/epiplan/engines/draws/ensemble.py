@@ -187,9 +187,6 @@ class _Part(Run):
     def remaining(self) -> float:
         return self.whole.remaining - (self.whole.proof_seconds if self.whole.candidates else 0.0)
 
-    def extend(self, seconds: float) -> None:
-        self.whole.extend(seconds)
-
     def check(self) -> None:
         self.whole.check()
         if self.remaining <= 0:

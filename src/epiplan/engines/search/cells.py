@@ -37,7 +37,7 @@ class Cells:
         self._points, system = points, points.system
         bounds = {each.name: each.lower for each in points.schedule.problem.states}
         self._logged = np.array([bounds[name] >= 0 for name in system.names], dtype=bool)
-        self._floor = system.equations[:, kernel.FLOOR] * 1e6
+        self._floor = system.table[:, kernel.FLOOR] * 1e6
         self._scale = np.maximum(abs(system.initial), 1.0)
         self.weights = np.ones((points.automaton.layers, len(system.names)))
         """By layer, for the states at its end."""

@@ -86,7 +86,7 @@ class Search:
         """Of the first pass, and of the widest that fits in memory."""
         edges = len(self.automaton.modes) * self.automaton.layers
         widest = max(self._room // (2 * len(self.automaton.modes)), 1)
-        first = int(np.clip(_FIRST_WORK / edges / len(self.points.system.tape.code), *_FIRST_WIDTHS))
+        first = int(np.clip(_FIRST_WORK / edges / self.points.system.equations.work, *_FIRST_WIDTHS))
         return min(first, widest), widest
 
     def solve(self) -> None:

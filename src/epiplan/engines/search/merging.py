@@ -1,65 +1,91 @@
 """The compiled loops that gather states into cells."""
 
-from typing import Any
+from __future__ import annotations
+
+from functools import cache
 
 import numpy as np
 
-from epiplan.engines.search.compiler import entry
+from epiplan.engines.discrete.automaton import Indices
+from epiplan.formulas.program import Array
+from epiplan.native.code import WHOLE, Code, Value, maximum, minimum
+from epiplan.native.routines import Float, Floats, Routine, Whole, Wholes
 
-_u = np.uint64
-_KIND_MIXER, _CELL_MIXER = _u(0xD6E8FEB86659FD93), _u(0x9E3779B97F4A7C15)  # Odd, with well-mixed bits.
+_KIND_MIXER, _CELL_MIXER = 0x56E8FEB86659FD93, 0x1E3779B97F4A7C15  # Odd, with well-mixed bits.
 _FARTHEST_CELL = 9e18  # About the largest int64. NaN goes there too.
-_GROUP, _HASH, _KIND = range(3)  # Columns of the hash table. Groups count from 1, so 0 marks a free slot.
+_GROUP, _HASH, _KIND = _COLUMNS = range(3)  # Of the hash table. Groups count from 1, so 0 marks a free slot.
+_routine = cache(Routine)
 
 
-@entry("i8(f8[:, ::1], f8, i8[::1], i8, i8[::1])")
-def group(coordinates: Any, size: float, kind: Any, most: int, groups: Any) -> int:
+def _group(
+    code: Code,
+    coordinates: Floats,
+    rows: Whole,
+    columns: Whole,
+    size: Float,
+    kind: Wholes,
+    most: Whole,
+    table: Wholes,
+    slots: Whole,
+    groups: Wholes,
+) -> Value:
+    count, density = code.variable(0, WHOLE), 1 / size
+    with code.loop(0, rows) as row:
+        key = code.variable(kind[row] * _KIND_MIXER, WHOLE)
+        with code.loop(0, columns) as column:
+            cell = code.function("floor", coordinates[row * columns + column] * density)
+            mixed = (
+                key.value ^ (abs(cell) < _FARTHEST_CELL).choose(cell, _FARTHEST_CELL).truncated()
+            ) * _CELL_MIXER
+            key.value = mixed ^ (mixed >> 29)
+        slot = code.variable(key.value >> 8, WHOLE)
+        with code.repeat() as found:
+            entry = table + (slot.value & (slots - 1)) * len(_COLUMNS)
+            code.exit_if(
+                entry[_GROUP].equals(0) | (entry[_HASH].equals(key.value) & entry[_KIND].equals(kind[row])),
+                found,
+            )
+            slot.value += 1
+        with code.when(entry[_GROUP].equals(0)):
+            count.value += 1
+            with code.when(count.value > most):
+                code.leave(-1)
+            entry[_GROUP], entry[_HASH], entry[_KIND] = count.value, key.value, kind[row]
+        groups[row] = entry[_GROUP] - 1
+    return count.value
+
+
+def group(coordinates: Array, size: float, kind: Indices, most: int, groups: Indices) -> int:
     """Number the rows' cells of side `size` into `groups`. Returns their count, or -1 if over `most`.
 
     Rows of different `kind` never share a group. Cells are told apart by a hash alone: a collision merges
     more than was meant, which is safe.
     """
-    slots = 16
-    while slots < 2 * min(most, len(kind)) + 2:
-        slots *= 2
-    table = np.zeros((slots, 3), np.int64)
-    count = 0
-    for row in range(len(kind)):
-        code = _u(kind[row]) * _KIND_MIXER
-        for column in range(coordinates.shape[1]):
-            cell = np.floor(coordinates[row, column] * (1 / size))
-            code = (code ^ _u(np.int64(cell if abs(cell) < _FARTHEST_CELL else _FARTHEST_CELL))) * _CELL_MIXER
-            code ^= code >> _u(29)
-        slot = np.int64(code >> _u(8)) & (slots - 1)
-        while table[slot, _GROUP] and (
-            table[slot, _HASH] != np.int64(code) or table[slot, _KIND] != kind[row]
-        ):
-            slot = (slot + 1) & (slots - 1)
-        if not table[slot, _GROUP]:
-            count += 1
-            if count > most:
-                return -1
-            table[slot, _GROUP], table[slot, _HASH] = count, np.int64(code)
-            table[slot, _KIND] = kind[row]
-        groups[row] = table[slot, _GROUP] - 1
-    return count
+    slots = 1 << (2 * min(most, len(kind)) + 1).bit_length()
+    table = np.zeros((slots, len(_COLUMNS)), np.int64)
+    return _routine(_group)(coordinates, *coordinates.shape, size, kind, most, table, slots, groups)
 
 
-@entry("void(i8[::1], f8[::1], f8[::1], i8[::1])")
-def leaders(groups: Any, first: Any, second: Any, best: Any) -> None:
+def _leaders(code: Code, groups: Wholes, rows: Whole, first: Floats, second: Floats, best: Wholes) -> None:
+    with code.loop(0, rows) as row:
+        group = groups[row]
+        old = (best[group] < 0).choose(row, best[group])
+        better = (first[row] < first[old]) | (first[row].equals(first[old]) & (second[row] < second[old]))
+        best[group] = better.choose(row, old)
+
+
+def leaders(groups: Indices, first: Array, second: Array, best: Indices) -> None:
     """Into `best`, which starts at -1: each group's row with the least `first`, then `second`."""
-    for row in range(len(groups)):
-        old = best[groups[row]]
-        if old < 0 or first[row] < first[old] or (first[row] == first[old] and second[row] < second[old]):
-            best[groups[row]] = row
+    _routine(_leaders)(groups, len(groups), np.ascontiguousarray(first), np.ascontiguousarray(second), best)
 
 
-@entry("void(i8[::1], f8[:, ::1], f8[:, ::1])")
-def widen(groups: Any, boxes: Any, hulls: Any) -> None:
+def _widen(code: Code, groups: Wholes, rows: Whole, half: Whole, boxes: Floats, hulls: Floats) -> None:
+    with code.loop(0, rows) as row:
+        box, hull = boxes + row * half * 2, hulls + groups[row] * half * 2
+        with code.loop(0, half) as i:
+            hull[i], hull[half + i] = minimum(hull[i], box[i]), maximum(hull[half + i], box[half + i])
+
+
+def widen(groups: Indices, boxes: Array, hulls: Array) -> None:
     """Stretch each group's hull around its boxes. A box that is NaN makes its hull NaN."""
-    half = boxes.shape[1] // 2
-    for i in range(len(groups)):
-        for column in range(2 * half):
-            new, old = boxes[i, column], hulls[groups[i], column]
-            if (new < old if column < half else new > old) or new != new:
-                hulls[groups[i], column] = new
+    _routine(_widen)(groups, len(groups), boxes.shape[1] // 2, boxes, hulls)

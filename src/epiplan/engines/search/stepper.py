@@ -11,6 +11,8 @@ from epiplan.engines.discrete.legs import Leg, LegSchedule
 from epiplan.engines.search import kernel
 from epiplan.engines.search.system import GAIN, NO_VALUE, System
 from epiplan.formulas.program import Array
+from epiplan.native.code import LANES
+from epiplan.native.routines import vectors
 
 _CHUNK_WORK = 2_000_000  # Instructions times lanes times steps. No result depends on the number of threads.
 _SLIGHT_WORK = 20_000  # Instructions times lanes for which a fine accuracy costs next to nothing.
@@ -75,37 +77,33 @@ class Stepper:
         rows = [
             [leg.start, leg.end, leg.watched, ends, longest] for leg, ends in zip(legs, closing, strict=True)
         ]
-        return Stage(np.array(rows, dtype=float).reshape(-1, 5), inputs, drives)
+        return Stage(np.array(rows, dtype=float).reshape(-1, len(kernel.LEG_COLUMNS)), inputs, drives)
 
     def move(self, stage: Stage, states: Array, parent: Indices, drive: Indices, accuracy: float) -> Moved:
         """Move `states[parent]`, each under its drive. It is fastest where equal drives are adjacent."""
-        tape, count = self.system.tape, len(parent)
-        if count * len(tape.code) <= _SLIGHT_WORK and self.system.boxes:
+        equations, count = self.system.equations, len(parent)
+        if count * equations.work <= _SLIGHT_WORK and self.system.boxes:
             accuracy = min(accuracy, _FINE)
         moved = Moved(
             np.empty((count, states.shape[1])),
             np.empty(count),
             np.empty((count, len(self.system.least_values))),
         )
-        each = (len(tape.code) + 4 * states.shape[1]) * self.steps_per_leg * max(len(stage.legs), 1)
-        size = kernel.LANES * max(_CHUNK_WORK // each // kernel.LANES, 1)
-        fixed = (
-            tape.code,
-            tape.ends,
-            tape.cells,
-            tape.registers,
-            self.system.equations,
-            stage.legs,
-            stage.inputs,
-        )
+        each = (equations.work + 4 * states.shape[1]) * self.steps_per_leg * max(len(stage.legs), 1)
+        size = LANES * max(_CHUNK_WORK // each // LANES, 1)
+        advance, table = kernel.advance(), self.system.table
+        parent, drive = np.ascontiguousarray(parent), np.ascontiguousarray(drive)
+        states = np.ascontiguousarray(states)
 
         def work(first: int) -> int:
             self.check()
-            part = (
-                each[first : first + size]
-                for each in (parent, drive, moved.states, moved.margin, moved.value)
+            rows, room = slice(first, first + size), vectors(kernel.workspace(len(table), equations.outputs))
+            return advance(
+                *(equations.addresses, equations.cells.copy(), room, table, len(table), equations.outputs),
+                *(accuracy, stage.legs, len(stage.legs), stage.inputs, *stage.inputs.shape[1:]),
+                *(states, parent[rows], drive[rows], len(parent[rows])),
+                *(moved.states[rows], moved.margin[rows], moved.value[rows]),
             )
-            return kernel.advance(*fixed, accuracy, states, *part)
 
         steps = work(0) if count <= size else max(self.pool.map(work, range(0, count, size)))
         self.steps_per_leg = max(steps, 4)

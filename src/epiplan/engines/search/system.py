@@ -1,4 +1,4 @@
-"""A problem's equations and limits as a tape: for points, or for the faces of boxes."""
+"""A problem's equations and limits as machine code: for points, or for the faces of boxes."""
 
 import math
 from collections.abc import Callable, Collection, Sequence
@@ -8,8 +8,8 @@ import numpy as np
 
 from epiplan.engines.discrete.legs import LegSchedule
 from epiplan.engines.search import kernel
+from epiplan.engines.search.equations import Equations, compiled
 from epiplan.engines.search.faces import Faces, Pair, greatest, least, lower, upper
-from epiplan.engines.search.tape import Tape, assemble
 from epiplan.formulas.conditions import Comparison, Condition, inequalities, sides, worst
 from epiplan.formulas.expression import KINKS, ZERO, Expr, number, ordered, symbol, total
 from epiplan.formulas.polynomials import collapse, expand
@@ -36,8 +36,9 @@ class System:
 
     names: list[str]
     boxes: bool
-    tape: Tape
-    equations: Array
+    equations: Equations
+    table: Array
+    """What the kernel knows about each equation."""
     initial: Array
     least_values: Array
     """What each of the objective's terms is known to reach before any step."""
@@ -86,7 +87,7 @@ def system_of(
     initial = rows(evaluate([problem.initial[name] for name in names], {}))
     table = _equations(problem, names, initial, boxes, watch_bounds)
     table[:, kernel.READ] = [any(state in each.names for each in watch) for state in states]
-    tape = assemble(states, schedule.inputs, slopes, watch, close)
+    equations = compiled(states, schedule.inputs, slopes, watch, close)
     start = np.tile(initial, 1 + boxes)
     for name in set(ranging).intersection(names if boxes else ()):
         start[names.index(name) :: len(names)] = domain[name]
@@ -96,7 +97,7 @@ def system_of(
     known = known if objective.kind == "sum" else [max(known, default=NO_VALUE)]
     least_values = np.maximum(known, NO_VALUE)
     return System(
-        names, boxes, tape, table, start, least_values, 1 + objective.peaks, min(spans[gain][0], 0.0)
+        names, boxes, equations, table, start, least_values, 1 + objective.peaks, min(spans[gain][0], 0.0)
     )
 
 
@@ -179,4 +180,4 @@ def _equations(
             kinks = (node for node in ordered([problem.odes[name]]) if node.op in KINKS)
             kinked = any(node.names & {*names, TIME} for node in kinks)
             table.append([side, low, high, max(size, kinked * floor * _KINKED_FLOOR), 0, kinked])
-    return np.array(table, dtype=float).reshape(-1, kernel.KINKED + 1)
+    return np.array(table, dtype=float).reshape(-1, len(kernel.COLUMNS))

@@ -12,13 +12,14 @@ import numpy as np
 from epiplan.formulas.program import Array
 from epiplan.hybrid.plan import Plan, Step
 from epiplan.hybrid.problem import Grid, Problem
+from epiplan.native.routines import vectors
 from epiplan.policies.readings import watched
 from epiplan.policies.rules import AlertStage, Clause, clause, reading_symbol
 from epiplan.policies.simulation.dynamics import Dynamics
+from epiplan.policies.simulation.kernel import LANES, execute
 from epiplan.policies.simulation.moves import STUCK
 from epiplan.policies.simulation.program import COST, OBJECTIVE, STAGE, ProgramWriter, excess_name
 from epiplan.policies.simulation.sampling import Sampler
-from epiplan.policies.simulation.tape import LANES
 from epiplan.scenario.file.calendar import Period
 from epiplan.scenario.scenario import Scenario
 from epiplan.system.errors import InputError, located
@@ -179,29 +180,29 @@ class RuleProgram:
     def __init__(self, writer: ProgramWriter, pool: Executor) -> None:
         tape = writer.tape
         self.writer, self._pool, self.work = writer, pool, tape.work
-        self._code, self._agenda = np.array(tape.code, np.uint64), np.array(tape.agenda, np.int64)
+        self._code, self._agenda = np.array(tape.code, np.int64), np.array(tape.agenda, np.int64)
         self._numbers = np.array(list(tape.numbers))
 
     def follow(
         self, draws: Array, candidates: Array | None = None, check: Callable[[], None] = lambda: None
     ) -> Followed:
         """Each column of `candidates` in each column of `draws`."""
-        from epiplan.policies.simulation.kernel import execute
-
         tried = np.zeros((0, 1)) if candidates is None else np.ascontiguousarray(candidates, float)
         table, tape = np.ascontiguousarray(draws), self.writer.tape
         count = tried.shape[1] * table.shape[1]
         lanes = -(-count // LANES) * LANES
-        candidate, draw = np.divmod(
-            np.arange(lanes, dtype=np.uint64) % np.uint64(count), np.uint64(table.shape[1])
-        )
+        candidate, draw = np.divmod(np.arange(lanes, dtype=np.int64) % count, table.shape[1])
+        routine = execute()
         results = np.empty((tape.rows, lanes))
         size = LANES * max(min(_CHUNK_WORK // self.work, lanes // _LEAST_CHUNKS) // LANES, 1)
 
         def work(first: int) -> None:
             check()
-            fixed = self._code, self._agenda, self._numbers, tape.registers
-            execute(*fixed, table, draw, tried, candidate, results, first, min(first + size, lanes))
+            routine(
+                *(self._code, self._agenda, len(self._agenda), self._numbers, vectors(tape.registers, LANES)),
+                *(table, table.shape[1], draw, tried, tried.shape[1], candidate),
+                *(results, lanes, first, min(first + size, lanes)),
+            )
 
         list(self._pool.map(work, range(0, lanes, size)))
         shape = (table.shape[1],) if candidates is None else (tried.shape[1], table.shape[1])

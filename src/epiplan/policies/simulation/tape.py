@@ -6,24 +6,8 @@ from fractions import Fraction
 
 from epiplan.formulas.expression import ONE, Expr, Operand, apply, number, ordered, symbol, whole_exponent
 from epiplan.formulas.program import evaluate
+from epiplan.policies.simulation.kernel import CODES, LANE_BY_LANE, LANES
 
-LANES = 128
-_LANE_BY_LANE = ("min", "pow", "exp", "log", "sqrt", "sin", "cos")
-_VECTORISED = (
-    "fused",
-    "mul",
-    "add",
-    "sub",
-    "copy",
-    "max",
-    "at_least",
-    "div",
-    "fill",
-    "drawn",
-    "tried",
-    "store",
-)
-CODES = {name: i for i, name in enumerate(_VECTORISED + _LANE_BY_LANE)}
 _SLOW = 30  # A call of `exp` or the like takes as long as this many vectorised instructions.
 
 Block = tuple[int, int]
@@ -120,7 +104,7 @@ class Assembler:
                 where[node] = self._place(home)
             else:
                 where[node] = self._spare.pop() if self._spare else self._new()
-            if op in _LANE_BY_LANE:
+            if op in LANE_BY_LANE:
                 sources = [sources[0], sources[-1], 1 if node.names <= self._uniform else LANES]
             self._emit(op, where[node], *sources)
             done = [arg for arg in dict.fromkeys(args) if last_use[arg] is node]
@@ -179,7 +163,7 @@ class Assembler:
         """How many instructions a lane takes, with slow ones counted as several."""
         sums = [0]
         for op, *_, lanes in self.code:
-            sums.append(sums[-1] + (_SLOW if op >= len(_VECTORISED) and lanes > 1 else 1))
+            sums.append(sums[-1] + (_SLOW if op >= CODES[LANE_BY_LANE[0]] and lanes > 1 else 1))
         return sum((sums[end] - sums[begin]) * times for begin, end, times in self.agenda)
 
 
