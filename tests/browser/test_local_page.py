@@ -40,11 +40,12 @@ def step(page, name, index):
 
 def test_a_changed_number_gives_a_new_plan_that_can_be_downloaded(page, expect, shows, address, tmp_path):
     page.goto(f"{address}/?file=city.toml")
-    shows("Optimal plan: cost 273.")
-    page.get_by_label("ICU at most").fill("300")
-    shows("Optimal plan: cost 231.")
-    expect(page.get_by_label("ICU at most")).to_be_focused()
+    shows("Optimal plan: cost 273 million euros.")
+    page.get_by_label("intensive care at most (beds)").fill("300")
+    shows("Optimal plan: cost 231 million euros.")
+    expect(page.get_by_label("intensive care at most (beds)")).to_be_focused()
     expect(page.locator("#findings")).to_contain_text("proved to hold")
+    expect(page.locator("#verdict")).to_contain_text(re.compile(r"Intensive care peaks at \d+ of 300 beds"))
     for name in ("Scenario", "Plan", "Report"):
         with page.expect_download() as started:
             page.get_by_role("link", name=name, exact=True).click()
@@ -68,6 +69,7 @@ def test_a_click_raises_a_control_by_a_quarter_of_its_range(page, expect, shows,
 def test_clicking_dragging_and_keys_try_a_schedule(page, expect, shows, address):
     page.goto(f"{address}/?file=masks.toml")
     shows("Optimal plan: cost 84.")
+    expect(page.locator("#status")).to_contain_text("Searched for")  # Until then the verdict grows.
     for name, headline, comparison in (
         ("open", "NOT valid: cost 0.", "84 less than the optimum"),
         ("lockdown", "is valid: cost 182.", "98 more than the optimum"),
@@ -99,7 +101,7 @@ def test_a_plan_that_ends_early_can_be_made_longer_and_shorter(page, expect, sho
 
 def test_errors_stand_beside_their_field_until_mended(page, expect, shows, address):
     page.goto(f"{address}/?example=paper-1")
-    gamma = page.get_by_label("gamma")
+    gamma = page.get_by_label("recovery rate")
     gamma.fill("-1")
     expect(gamma).to_have_accessible_description(re.compile("negative"))
     assert page.locator("#save-plan").get_attribute("href") is None

@@ -25,7 +25,7 @@ def test_init_plan_and_check(command):
     done = command("plan city.toml --out p.json --csv t.csv --plot p.png --report r.html")
     assert done.status == 0
     for words in (
-        "Optimal plan: cost 273.",
+        "Optimal plan: cost 273 million euros.",
         "4 Jan 2027",
         "headroom",
         "With no intervention",
@@ -57,7 +57,7 @@ def test_exit_statuses(command):
     verification = json.loads(violated.out)["verification"]
     assert (violated.status, verification["verdict"], verification["limit"]) == (1, "violated", "I <= 200")
     assert (verification["time"], verification["amount"]) == pytest.approx((69.93, 343.49), abs=0.01)
-    assert "BROKEN: I <= 200, from day 30.6" in command("check paper-1.toml open.csv").out
+    assert "BROKEN: Infectious people (I <= 200), from day 30.6" in command("check paper-1.toml open.csv").out
     assert command("plan paper-1.toml --time-limit 1e-9").status == 3
     edit("paper-1.toml", "I <= 200", "I <= 20")
     assert command("plan paper-1.toml --csv none.csv --plot none.svg --report none.html").status == 1

@@ -52,9 +52,11 @@ def test_the_answer_comes_first_and_the_assumptions_last():
     result = epiplan.plan(paper())
     text = report(result).text
     order = [
-        result._words.headline,
+        *result._words.opening,
         "Calendar of",
         "against its limits",
+        result._words.headline,
+        "It binds",
         "Costs",
         "was proved",
         "Assumptions",

@@ -40,7 +40,10 @@ def test_a_grid_gives_a_table_json_and_heat_maps(run, jobs, tmp_path):
     assert [row["status"] for row in rows] == ["infeasible"] * 2 + ["optimal"] * 2
     assert [row["cost"] for row in rows_of(tmp_path / "paper-sweep.csv")] == ["", "", "84", "84"]
     assert "4 of 4 cases" in done.stderr
-    assert all(text in (tmp_path / "map.svg").read_text() for text in ("I at most", "no plan possible"))
+    assert all(
+        text in (tmp_path / "map.svg").read_text()
+        for text in ("infectious people at most", "no plan possible")
+    )
 
 
 def test_names_stay_text_and_a_failed_case_shows_in_the_exit_status(run, jobs, tmp_path):
@@ -87,8 +90,8 @@ def test_cases_that_change_nothing_cannot_be_drawn(scenario):
         picture(as_columns([{}], [{"status": "unknown"}]), scenario, "png")
 
 
-def test_a_long_table_is_cut_and_says_so():
-    text = table_text(as_columns([{"a": i} for i in range(50)], [{"status": "unknown"}] * 50))
+def test_a_long_table_is_cut_and_says_so(scenario):
+    text = table_text(as_columns([{"a": i} for i in range(50)], [{"status": "unknown"}] * 50), scenario)
     assert "... and 10 more" in text
 
 

@@ -21,7 +21,7 @@ def test_a_tradeoff_has_the_rule_of_each_capacity(jobs):
     assert (table["status"], table["objective"]) == (["unknown", "feasible"], [None, town_policy().objective])
     assert table["rules"][1] == town_policy().rules
     assert "capacity of 100" in table["note"][0]
-    assert "lower_limit" in table_text(table)
+    assert "lower_limit" in table_text(table, epiplan.load(town()))
     assert table["rule"][1] in as_csv(table_columns(table))
     assert b"no rule shown to hold" in picture(table, epiplan.load(town()), "svg")
 

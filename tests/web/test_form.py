@@ -29,8 +29,8 @@ def test_a_limit_offers_its_bound_on_either_side():
     limits = {"always": "200 >= I", "at_end": ["R <= 0.2 * N", "R <= 1 or S <= 2"]}
     scenario = epiplan.load(tomllib.loads(example("paper-1")) | {"limits": limits})
     assert [(each.label, each.before, each.value, each.after) for each in fields(scenario)[:3]] == [
-        ("I at most", "", "200", " >= I"),
-        ("R at most, at the end", "R <= ", "0.2 * N", ""),
+        ("infectious people at most", "", "200", " >= I"),
+        ("recovered people at most, at the end", "R <= ", "0.2 * N", ""),
         ("limit, at the end", "", "R <= 1 or S <= 2", ""),
     ]
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from epiplan.answers.answer import Answer
 from epiplan.engines.draws.screening import Variants
-from epiplan.formulas.conditions import comparisons
+from epiplan.formulas.conditions import Comparison, comparisons
 from epiplan.formulas.expression import Expr
 from epiplan.formulas.program import Array, evaluate, rows
 from epiplan.hybrid.plan import Plan, Step
@@ -96,6 +96,10 @@ def quantity_name(label: str, problem: Problem) -> str:
     parts = [part.strip() for part in re.split(r"[<>]=?|[≤≥]", label)]
     if len(parts) != 2:
         return label
-    states = {name.partition("[")[0] for name in problem.odes}
-    swapped = [states.isdisjoint(re.findall(r"\w+", part)) for part in parts] == [True, False]
+    # The model puts the quantity first, so a relation that was turned round shows that it stood second.
+    written, text = "<=" if re.search("[<≤]", label) else ">=", " ".join(label.split())
+    swapped = any(
+        each.label == text and isinstance(each.condition, Comparison) and each.condition.relation != written
+        for each in problem.temporal + problem.goals
+    )
     return parts[1] if swapped or re.fullmatch(r"[\d._eE+-]+", parts[0]) else parts[0]

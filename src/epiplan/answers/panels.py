@@ -12,6 +12,7 @@ from epiplan.answers.curves import (
     curves,
     fine,
     limited_quantities,
+    quantity_name,
     shown_plan,
     untouched,
 )
@@ -21,6 +22,7 @@ from epiplan.formulas.program import Array
 from epiplan.hybrid.outcome import Violation
 from epiplan.scenario.objective import COST
 from epiplan.scenario.recovery import as_written
+from epiplan.scenario.scenario import Scenario
 
 MAX_PANELS = 8
 _HEADROOM = 2.5  # An unchecked epidemic can dwarf its limit, so the view stops at this multiple of the rest.
@@ -29,6 +31,8 @@ _HEADROOM = 2.5  # An unchecked epidemic can dwarf its limit, so the view stops 
 @dataclass(frozen=True)
 class Panel:
     title: str
+    """The limit's text, or the quantity's."""
+    heading: str
     unit: str
     times: Array
     planned: Array
@@ -70,6 +74,16 @@ class Panel:
         return float(np.interp(self.end, self.times, self.bound))
 
 
+def heading(scenario: Scenario, title: str) -> str:
+    """The label of the quantity that a chart shows, or else its title."""
+    quantity = quantity_name(title, scenario.problem)
+    return scenario.labels.title(quantity) if scenario.labels.has(quantity) else title
+
+
+def labelled_unit(scenario: Scenario, title: str) -> str:
+    return scenario.labels.unit(quantity_name(title, scenario.problem))
+
+
 def common_span(shown: Sequence[Panel]) -> tuple[float, float]:
     return min(each.span[0] for each in shown), max(each.span[1] for each in shown)
 
@@ -87,7 +101,8 @@ def panels(answer: Answer) -> list[Panel]:
     return [
         Panel(
             item.limit,
-            _unit(answer, item.quantity),
+            heading(scenario, item.limit),
+            labelled_unit(scenario, item.limit) or _unit(answer, item.quantity),
             planned.times,
             spread[:, i],
             None if item.bound is None else spread[1, len(shown) + i],

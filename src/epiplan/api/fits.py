@@ -11,9 +11,9 @@ from epiplan.api.scenarios import Schedule, Source, files_among, load, periods_f
 from epiplan.fitting.calibration import FORECAST_DAYS, Calibration, calibrate
 from epiplan.fitting.findings import Estimate
 from epiplan.report.document import dumps
-from epiplan.report.fit_text import fit_text
-from epiplan.report.fits import fit_document
-from epiplan.report.forecast_table import forecast_table
+from epiplan.report.fits.document import fit_document
+from epiplan.report.fits.forecast_table import forecast_table
+from epiplan.report.fits.text import fit_text
 from epiplan.report.sheets import sheet
 from epiplan.scenario.file.schema import day_of_calendar
 from epiplan.scenario.periods import decisions
@@ -55,7 +55,7 @@ class Fit:
         write_beside(Path(path), sheet(forecast_table(self._fit), Path(path)), self._inputs)
 
     def save_plot(self, path: str | os.PathLike[str]) -> None:
-        from epiplan.report.fit_charts import fit_plot
+        from epiplan.report.fits.pictures import fit_plot
 
         write_beside(Path(path), fit_plot(self._fit, picture_format(Path(path))), self._inputs)
 

@@ -11,7 +11,8 @@ from epiplan.hybrid.outcome import Status
 from epiplan.policies.readings import watched
 from epiplan.policies.rules import is_policy
 from epiplan.report.alerts.document import policy_document, policy_trajectory
-from epiplan.report.alerts.wording import PolicyWording, policy_text
+from epiplan.report.alerts.text import policy_text
+from epiplan.report.alerts.wording import PolicyWording
 from epiplan.report.document import dumps
 from epiplan.report.sheets import sheet
 from epiplan.scenario.plan_files import holds_json, read_json

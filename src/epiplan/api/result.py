@@ -86,7 +86,7 @@ class Result:
         """A PNG, SVG or PDF picture, by the name's ending."""
         from epiplan.report.charts import plot
 
-        title = f"{self._answer.scenario.name}\n{self._words.headline}"
+        title = f"{self._answer.scenario.name}\n{self._words.opening[0]}"
         self._write(path, plot(self._answer, picture_format(Path(path)), title))
 
     def save_report(self, path: str | os.PathLike[str]) -> None:

@@ -3,7 +3,9 @@
 import os
 import sys
 import traceback
-from collections.abc import Callable
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import wraps
 from typing import Annotated, Any
 
@@ -12,7 +14,7 @@ import typer
 from epiplan.cli.data import data
 from epiplan.cli.fit import fit
 from epiplan.cli.init import init
-from epiplan.cli.plan import check, plan
+from epiplan.cli.plan import check, plan, warn
 from epiplan.cli.policy import policy, stage
 from epiplan.cli.serve import serve
 from epiplan.cli.solve import solve
@@ -31,13 +33,22 @@ app = typer.Typer(
 )
 
 
+@contextmanager
+def _plain_warnings() -> Iterator[None]:
+    """A warning of Python's, such as that of a missing font, reads like any other, with no line of code."""
+    with warnings.catch_warnings():
+        warnings.showwarning = lambda message, *_, **__: warn([str(message)])
+        yield
+
+
 def _guarded(command: Callable[..., None]) -> Callable[..., None]:
     """Exit status 1 is a verdict, so no fault may reach Typer or Python, which would both end with it."""
 
     @wraps(command)
     def run(*args: Any, **options: Any) -> None:
         try:
-            command(*args, **options)
+            with _plain_warnings():
+                command(*args, **options)
         except (typer.Exit, InputError, SolverError):
             raise
         except MemoryError:

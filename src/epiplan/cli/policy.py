@@ -76,6 +76,7 @@ def stage(
     if not all(columns.values()):
         raise InputError("needs READING=COLUMN, as in admitted=new_cases.", "--column")
     counts = CountsTable(table, columns, date_column, filters_of(where or []))
-    call = called(opened(scenario), rule, counts, level, since, on)
+    loaded = opened(scenario)
+    call = called(loaded, rule, counts, level, since, on)
     warn(call.warnings)
-    print(dumps(call_document(call)) if as_json else call_text(call))
+    print(dumps(call_document(call)) if as_json else call_text(call, loaded))

@@ -80,4 +80,4 @@ def sweep(
             progress=progress,
             policy=rule or policy,
         )
-    raise typer.Exit(outputs.hand_over(table, lambda kind: picture(table, loaded, kind)))
+    raise typer.Exit(outputs.hand_over(table, loaded, lambda kind: picture(table, loaded, kind)))

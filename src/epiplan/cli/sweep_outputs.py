@@ -8,6 +8,7 @@ from pathlib import Path
 
 from epiplan.cli.progress import counted_progress
 from epiplan.report.sheets import Columns, sheet
+from epiplan.scenario.scenario import Scenario
 from epiplan.sweeps.running import Watcher
 from epiplan.sweeps.tables import table_columns, table_json, table_text
 from epiplan.system.errors import SolverError
@@ -40,9 +41,9 @@ class SweepOutputs:
             remedy = "Run the same command to go on." if self.out else "With --out, finished cases are kept."
             raise SolverError(f"interrupted. {remedy}") from None
 
-    def hand_over(self, table: Columns, draw: Callable[[str], bytes]) -> int:
+    def hand_over(self, table: Columns, scenario: Scenario, draw: Callable[[str], bytes]) -> int:
         """Print first, so that nothing is lost if a file cannot be written. Returns the exit status."""
-        print(table_json(table) if self.as_json else table_text(table), flush=True)
+        print(table_json(table) if self.as_json else table_text(table, scenario), flush=True)
         write_each(
             [
                 (self.out, lambda path: write_atomically(path, sheet(table_columns(table), path))),

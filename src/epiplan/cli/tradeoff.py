@@ -60,5 +60,5 @@ def tradeoff(
             policy=rule or policy,
         )
     raise typer.Exit(
-        outputs.hand_over(table, lambda kind: picture(table, loaded, kind, moved.label, moved.value))
+        outputs.hand_over(table, loaded, lambda kind: picture(table, loaded, kind, moved.label, moved.value))
     )

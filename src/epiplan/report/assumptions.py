@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from epiplan.report.wording import figure
+from epiplan.report.numbers import figure
 from epiplan.scenario.scenario import Scenario
 
 Row = tuple[str, str]
@@ -38,8 +38,12 @@ def assumptions(scenario: Scenario) -> list[Listing]:
             "set replaces a parameter; scale multiplies it.",
         ),
         Listing("Flows", flows, "People a day."),
+        Listing(
+            "Compartments",
+            [(x, scenario.labels.text(x)) for x in model.compartments if scenario.labels.has(x)],
+        ),
         Listing("Estimates", list(_estimates(scenario)), "From the fit, with 90% intervals."),
-        Listing("Parameters", _rows(content.get("parameters", {})), fitted or drawn),
+        Listing("Parameters", _labelled(scenario, content.get("parameters", {})), fitted or drawn),
         Listing("People at the start", list(_people(scenario)), fitted),
         Listing("Groups", _rows(content.get("groups", {}))),
         Listing("Uncertainty", list(_uncertainty(scenario))),
@@ -70,6 +74,10 @@ def _rows(table: Mapping[str, Any]) -> list[Row]:
     return [(key, spelt(value)) for key, value in table.items()]
 
 
+def _labelled(scenario: Scenario, table: Mapping[str, Any]) -> list[Row]:
+    return [(scenario.labels.with_name(key), value) for key, value in _rows(table)]
+
+
 def _frame(scenario: Scenario) -> Iterator[Row]:
     if scenario.calendar.start is not None:
         yield "start", scenario.calendar.spoken(0)
@@ -78,7 +86,7 @@ def _frame(scenario: Scenario) -> Iterator[Row]:
     yield from (("always", text) for text in limits.always)
     yield from (("at the end", text) for text in limits.at_end)
     if limits.max_cost is not None:
-        yield "budget", spelt(limits.max_cost)
+        yield "budget", f"{spelt(limits.max_cost)} {scenario.labels.cost_unit}".strip()
     if limits.recover_by is not None:
         yield "recover_by", spelt(limits.recover_by)
     yield "minimize", scenario.spec.objective.minimize
@@ -88,12 +96,12 @@ def _frame(scenario: Scenario) -> Iterator[Row]:
 
 def _people(scenario: Scenario) -> Iterator[Row]:
     yield "population", figure(float(sum(scenario.model.population.sizes)))
-    yield from _rows(scenario.content.get("initial", {}))
+    yield from _labelled(scenario, scenario.content.get("initial", {}))
 
 
 def _estimates(scenario: Scenario) -> Iterator[Row]:
     for name, (value, low, high) in scenario.fitted.estimates.items() if scenario.fitted else ():
-        yield name, f"{figure(value)} ({figure(low)} to {figure(high)})"
+        yield scenario.labels.with_name(name), f"{figure(value)} ({figure(low)} to {figure(high)})"
 
 
 def _fit(scenario: Scenario) -> Iterator[Row]:

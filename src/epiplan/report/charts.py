@@ -1,14 +1,10 @@
-"""Pictures of an answer. Colours are Okabe and Ito's, and lines differ in pattern as well as in colour."""
+"""Pictures of an answer."""
 
-import io
-import threading
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
 
-import matplotlib as mpl
 import numpy as np
 from matplotlib import dates
 from matplotlib.axes import Axes
@@ -18,38 +14,11 @@ from matplotlib.ticker import FuncFormatter
 from epiplan.answers.answer import Answer
 from epiplan.answers.panels import Panel, common_span, panels
 from epiplan.formulas.program import Array
-from epiplan.report.wording import figure
+from epiplan.report.numbers import figure
+from epiplan.report.rendering import BLUE, GREEN, GREY, INK, PURPLE, VERMILION, rendered
 from epiplan.scenario.file.calendar import Calendar
 
-BLUE, VERMILION, GREEN, PURPLE, GREY, INK = "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#6b7280", "#1f2937"
-_STYLE: dict[Any, Any] = {
-    "axes.spines.top": False,
-    "axes.spines.right": False,
-    "axes.edgecolor": GREY,
-    "axes.titlelocation": "left",
-    "axes.titlesize": 11,
-    "font.size": 10,
-    "legend.frameon": False,
-    "svg.hashsalt": "epiplan",
-    "text.parse_math": False,  # A name with dollar signs stays a name.
-}
 _BAR = 0.7  # A full bar of the calendar, as a share of its row.
-_drawing = threading.RLock()
-
-
-def rendered(draw: Callable[[Figure], None], size: tuple[float, float], kind: str) -> bytes:
-    with _styled():
-        sheet, output = Figure(figsize=size, dpi=130, layout="constrained"), io.BytesIO()
-        draw(sheet)
-        sheet.savefig(output, format=kind, metadata={"Date": None} if kind == "svg" else None)
-    return output.getvalue()
-
-
-@contextmanager
-def _styled() -> Iterator[None]:
-    """Matplotlib's settings belong to the process, so one thread at a time holds them."""
-    with _drawing, mpl.rc_context(_STYLE):
-        yield
 
 
 @dataclass(frozen=True)
@@ -136,9 +105,9 @@ def _draw_panel(axes: Axes, panel: Panel, answer: Answer, span: tuple[float, flo
         axes.plot(axis.at(panel.seen_days), panel.seen, "o", color=INK, markersize=2.5, label="observed")
     axis.dress(axes, *span)
     axes.set_ylim(*panel.view)
-    axes.set_title(shortened(panel.title, 50), fontweight="bold")
+    axes.set_title(shortened(panel.heading, 50), fontweight="bold")
     axes.set_title(peak_note(panel, answer), loc="right", color=GREY, fontsize=9)
-    axes.set_ylabel(panel.unit)
+    axes.set_ylabel(shortened(panel.unit, 30))
 
 
 def _draw_calendar(axes: Axes, answer: Answer, span: tuple[float, float]) -> None:
@@ -151,7 +120,7 @@ def _draw_calendar(axes: Axes, answer: Answer, span: tuple[float, float]) -> Non
     axis.dress(axes, *span)
     axes.grid(False)
     axes.set_xlabel("")
-    axes.set_yticks(range(len(names)), [shortened(name, 22) for name in names])
+    axes.set_yticks(range(len(names)), [shortened(row_label(answer, name), 26) for name in names])
     axes.set_ylim(len(names) - 0.4, -0.6)
     axes.tick_params(axis="y", length=0)
     axes.xaxis.get_offset_text().set_visible(False)
@@ -159,6 +128,12 @@ def _draw_calendar(axes: Axes, answer: Answer, span: tuple[float, float]) -> Non
 
 def shortened(text: str, length: int) -> str:
     return text if len(text) <= length else text[: length - 1] + "…"
+
+
+def row_label(answer: Answer, name: str) -> str:
+    """Levels and measures go by their names, and controls by their labels."""
+    control = any(each.name == name for each in answer.scenario.options.controls)
+    return answer.scenario.labels.text(name) if control else name
 
 
 def calendar_rows(answer: Answer) -> dict[str, list[tuple[float, float, float]]]:

@@ -50,6 +50,7 @@ def summary(answer: Answer) -> Json:
         "bound": answer.bound,
         "gap": outcome.gap,
         "cost": answer.cost,
+        "cost_unit": answer.scenario.spec.cost_unit,
         "parts": [asdict(each) for each in valued_parts(answer)],
         "engine": outcome.engine,
         "seconds": round(outcome.seconds, 3),
@@ -82,6 +83,7 @@ def _verification(answer: Answer, found: Verification) -> Json:
 def as_document(words: Wording) -> Json:
     found, trigger = words.explanation, words.explanation.trigger
     return summary(words.answer) | {
+        "summary": words.opening,
         "explanation": {
             "no_intervention": [asdict(each) for each in found.unmitigated],
             "binding": found.binding,

@@ -14,8 +14,8 @@ from matplotlib.ticker import MaxNLocator
 from epiplan.answers.answer import Answer
 from epiplan.answers.panels import Panel, common_span
 from epiplan.formulas.program import Array
-from epiplan.report.charts import calendar_rows, option_colours, peak_note, shaded
-from epiplan.report.wording import figure
+from epiplan.report.charts import calendar_rows, option_colours, peak_note, row_label, shaded
+from epiplan.report.numbers import figure
 from epiplan.scenario.file.calendar import Calendar
 
 _MOST_TICKS = 7
@@ -42,6 +42,7 @@ class Chart:
     """`lines` and `band` are SVG points. The keys of `lines` are their names in the style sheet."""
 
     title: str
+    heading: str
     unit: str
     note: str
     ticks: list[Tick]
@@ -58,7 +59,7 @@ class Figures:
 
     span: tuple[float, float]
     ticks: list[Tick]
-    rows: dict[str, list[Bar]]
+    rows: list[tuple[str, list[Bar]]]
     shading: list[Bar]
     charts: list[Chart]
 
@@ -90,10 +91,10 @@ def figures(answer: Answer, shown: Sequence[Panel], rivals: Sequence[Panel] = ()
     """`rivals` are the panels of another plan for the same scenario, drawn faintly for comparison."""
     span, colours = common_span(shown), option_colours(answer)
     x = Scale(*span)
-    rows = {
-        name: [x.bar(start, end, colours[name], share) for start, end, share in spans]
+    rows = [
+        (row_label(answer, name), [x.bar(start, end, colours[name], share) for start, end, share in spans])
         for name, spans in (calendar_rows(answer) if answer.periods else {}).items()
-    }
+    ]
     # A limit with several comparisons has several panels of one title, which only their order tells apart.
     others = {each.title: iter([one for one in rivals if one.title == each.title]) for each in shown}
     charts = [_chart(answer, each, next(others[each.title], None), x) for each in shown]
@@ -122,6 +123,7 @@ def _chart(answer: Answer, panel: Panel, rival: Panel | None, x: Scale) -> Chart
     known = np.isfinite(panel.seen)
     return Chart(
         panel.title,
+        panel.heading,
         panel.unit,
         peak_note(panel, answer),
         [Tick(y.one(value), figure(value)) for value in round_numbers(bottom, top, 5)],

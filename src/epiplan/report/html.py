@@ -10,8 +10,10 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from epiplan.answers.costs import charges
 from epiplan.answers.panels import panels
 from epiplan.report.assumptions import assumptions
+from epiplan.report.charts import row_label
 from epiplan.report.figures import figures
-from epiplan.report.wording import DISCLAIMER, Wording, figure
+from epiplan.report.numbers import figure
+from epiplan.report.wording import DISCLAIMER, Wording
 
 
 def as_html(words: Wording) -> str:
@@ -24,6 +26,7 @@ def as_html(words: Wording) -> str:
         figures=figures(answer, panels(answer)),
         charges=daily,
         switching=switching,
+        row_label=row_label,
         assumptions=assumptions(answer.scenario),
         version=version("epiplan"),
     )

@@ -3,6 +3,8 @@
 import textwrap
 from collections.abc import Sequence
 
+from rich.cells import cell_len
+
 from epiplan.report.wording import Wording
 
 _WIDTH = 100
@@ -10,14 +12,27 @@ _WIDTH = 100
 
 def aligned(rows: Sequence[Sequence[str]], right: Sequence[int] = ()) -> list[str]:
     """Rows as lines, with the columns in `right` flush right."""
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    widths = [max(map(cell_len, column)) for column in zip(*rows, strict=True)]
     return [
         "  ".join(
-            cell.rjust(width) if i in right else cell.ljust(width)
-            for i, (cell, width) in enumerate(zip(row, widths, strict=True))
+            _padded(cell, width, i in right) for i, (cell, width) in enumerate(zip(row, widths, strict=True))
         ).rstrip()
         for row in rows
     ]
+
+
+def _padded(cell: str, width: int, right: bool) -> str:
+    """By the columns that it takes on screen: two for a Chinese character, and none for a combining mark."""
+    spaces = " " * (width - cell_len(cell))
+    return spaces + cell if right else cell + spaces
+
+
+def wrapped(text: str) -> str:
+    return textwrap.fill(text, _WIDTH, subsequent_indent="  ")
+
+
+def paragraphs(texts: Sequence[str]) -> list[str]:
+    return ["", *map(wrapped, texts), ""]
 
 
 def section(title: str, sentences: Sequence[str]) -> list[str]:
@@ -30,6 +45,7 @@ def as_text(words: Wording) -> str:
     return "\n".join(
         [
             words.answer.scenario.name,
+            *paragraphs(words.opening),
             words.headline,
             *([""] if periods else []),
             *(f"  {line}" for line in aligned(periods, right=(0, 2, 3))),

@@ -17,6 +17,7 @@ from epiplan.scenario.file.folder import Folder
 from epiplan.scenario.file.reading import changed, validated
 from epiplan.scenario.file.schema import Spec
 from epiplan.scenario.file.syntax import parse_toml
+from epiplan.scenario.labels import Labels
 from epiplan.scenario.model.draws import Draws, draws_of
 from epiplan.scenario.model.equations import Model
 from epiplan.scenario.model.flow_checks import check_flows
@@ -69,6 +70,7 @@ class Scenario:
     draws: Draws
     variants: tuple[Variant, ...]
     """The inputs of each draw. Empty where there are no draws."""
+    labels: Labels
     fitted: Fitted | None = None
 
     def __repr__(self) -> str:
@@ -195,7 +197,10 @@ def build(content: Mapping[str, Any], file: str, path: Path, fence: Path | None 
         _check_costs(spec, written, variants)
         check_flows(model, options, [problem.parameters, *variants], float(problem.hold_until))
         folder.warnings.extend(likely_mistakes(spec, model, options))
-    return Scenario(content, file, folder, spec, calendar, options, inputs, parts, problem, draws, variants)
+        labels = Labels.of(spec, model)
+    return Scenario(
+        content, file, folder, spec, calendar, options, inputs, parts, problem, draws, variants, labels
+    )
 
 
 def _check_costs(spec: Spec, written: Variant, variants: Sequence[Variant]) -> None:

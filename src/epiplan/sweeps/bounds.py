@@ -20,11 +20,19 @@ class Bounded:
     relation: str
     bound: str
     first: bool
+    name: str
+    """The quantity's label."""
+    unit: str
 
     @property
     def label(self) -> str:
         cap = (self.relation[0] in "<≤") != self.first
-        return f"{self.quantity} at {'most' if cap else 'least'}"
+        return f"{self.name} at {'most' if cap else 'least'}"
+
+    @property
+    def title(self) -> str:
+        """For the bound as a number."""
+        return f"{self.label} ({self.unit})" if self.unit else self.label
 
     def at(self, bound: object) -> str:
         left, right = (bound, self.quantity) if self.first else (self.quantity, bound)
@@ -49,9 +57,11 @@ def bounded(text: str, scenario: Scenario) -> Bounded | None:
     if found is None:
         return None
     left, relation, right = found.groups()
-    if quantity_name(text, scenario.problem) == left:
-        return Bounded(left, relation, right, first=False)
-    return Bounded(right, relation, left, first=True)
+    first = quantity_name(text, scenario.problem) != left
+    quantity, bound = (right, left) if first else (left, right)
+    return Bounded(
+        quantity, relation, bound, first, scenario.labels.text(quantity), scenario.labels.unit(quantity)
+    )
 
 
 def with_bounds(changes: Mapping[str, Any], scenario: Scenario) -> dict[str, Any]:

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from epiplan.engines.run import Settings
+from epiplan.scenario.labels import without_words
 from epiplan.scenario.revisions import REVISION
 from epiplan.scenario.scenario import Scenario
 from epiplan.system.errors import InputError
@@ -28,7 +29,7 @@ def fingerprint(scenario: Scenario, settings: Settings, *more: object) -> str:
     """A digest of all that an answer rests on. The inputs of the runs stand for a fit that has no file."""
     options = release(), REVISION, float(settings.time_limit), float(settings.gap), settings.engine
     past = scenario.fitted and (scenario.fitted.until, scenario.fitted.history)
-    digest = hashlib.sha256(repr((options, scenario.content, past, *more)).encode())
+    digest = hashlib.sha256(repr((options, without_words(scenario.content), past, *more)).encode())
     for run in (scenario.problem.parameters, *scenario.variants):
         digest.update(repr(sorted(run.items())).encode())
     for path in dict.fromkeys(scenario.folder.used):

@@ -14,12 +14,14 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 from matplotlib.ticker import FuncFormatter
 
-from epiplan.report.charts import BLUE, GREY, INK, VERMILION, legend, rendered, shortened
+from epiplan.report.charts import legend, shortened
+from epiplan.report.numbers import figure
+from epiplan.report.rendering import BLUE, GREY, INK, VERMILION, rendered
 from epiplan.report.sheets import Columns
-from epiplan.report.wording import figure
 from epiplan.scenario.scenario import Scenario
-from epiplan.sweeps.bounds import bounded, limit_texts
+from epiplan.sweeps.marks import Mark, write_marks
 from epiplan.sweeps.tables import label, part_columns, varied_keys
+from epiplan.sweeps.titles import aim_title, cost_title, key_title, part_title
 from epiplan.system.errors import InputError
 
 MAX_MAPS = 24
@@ -68,10 +70,10 @@ def picture(
     table: Columns, scenario: Scenario, kind: str, x_label: str = "", now: float | None = None
 ) -> bytes:
     """`x_label` and `now`, the scenario's own value, are for a curve."""
-    plan, written = layout(table), scenario.spec.objective.minimize
-    aim = "objective" if "objective.minimize" in table else shortened(" ".join(written.split()), 60)
-    aim = f"mean {aim} of the alert rule" if "rule" in table else aim
-    titles = {key: _title(key, table[key], scenario) for key in varied_keys(table)}
+    plan = layout(table)
+    aim = "objective" if "objective.minimize" in table else shortened(aim_title(scenario), 60)
+    aim = f"{aim}, mean of the alert rule" if "rule" in table else aim
+    titles = {key: shortened(key_title(key, table[key], scenario), 48) for key in varied_keys(table)}
     if plan.y is not None:
         return _heat_maps(table, plan, scenario.name, titles | {"objective": aim}, kind)
 
@@ -79,24 +81,24 @@ def picture(
 
     def draw(sheet: Figure) -> None:
         axes, *beside = sheet.subplots(1, 1 + len(parts), squeeze=False)[0]
+        marks = {axes: _draw_curve(axes, table, plan.x, now)}
         for other, (name, values) in zip(beside, parts.items(), strict=True):
-            _draw_frontier(other, table, plan.x, name, values)
-        _draw_curve(axes, table, plan.x, now)
+            marks[other] = _draw_frontier(other, table, plan.x, values)
+            other.set(xlabel=cost_title("cost", scenario), ylabel=shortened(part_title(name, scenario), 60))
+            other.set_title(
+                f"marked with {titles[plan.x].removeprefix('parameters.')}", color=GREY, fontsize=9
+            )
         axes.set(xlabel=x_label or titles[plan.x], ylabel=aim)
         axes.set_title(shortened(scenario.name, 80), fontweight="bold")
         legend(sheet, [axes], 3)
+        sheet.draw_without_rendering()
+        for chart, found in marks.items():
+            write_marks(chart, found)
 
     return rendered(draw, (8 + 4 * len(parts), 4.8), kind)
 
 
-def _title(key: str, values: Sequence[Any], scenario: Scenario) -> str:
-    """A limit whose bound varies goes by what it limits."""
-    text = limit_texts(scenario.content).get(key)
-    limit = bounded(text, scenario) if text and not any(isinstance(each, str) for each in values) else None
-    return shortened(limit.label if limit else key, 48)
-
-
-def _draw_curve(axes: Axes, table: Columns, key: str, now: float | None) -> None:
+def _draw_curve(axes: Axes, table: Columns, key: str, now: float | None) -> list[Mark]:
     xs, values, names = table[key], table["objective"], _FOR_RULES if "rule" in table else _FOR_PLANS
     if all(isinstance(each, int | float) for each in xs):
         # Dotted, because nothing is known between the points.
@@ -118,8 +120,6 @@ def _draw_curve(axes: Axes, table: Columns, key: str, now: float | None) -> None
             axes.plot(
                 [x, x], [bound, value], color=BLUE, alpha=0.4, linewidth=4, label="where the optimum lies"
             )
-        if len(xs) <= 15:
-            axes.annotate(figure(value), (x, value), (4, 6), textcoords="offset points", fontsize=9)
     if now is not None:
         axes.axvline(now, color=GREY, linewidth=1, linestyle=(0, (4, 2)), label="as in the scenario")
     found = [each for each in (*values, *table["bound"]) if each is not None]
@@ -127,21 +127,20 @@ def _draw_curve(axes: Axes, table: Columns, key: str, now: float | None) -> None
     axes.set_ylim(low, high + 0.18 * (high - low or 1))
     axes.yaxis.set_major_formatter(_NUMBERS)
     axes.grid(axis="y", color="#e5e7eb", linewidth=0.6)
+    return [(figure(y), (x, y)) for x, y in zip(xs, values, strict=True) if y is not None and len(xs) <= 15]
 
 
-def _draw_frontier(axes: Axes, table: Columns, key: str, name: str, values: Sequence[Any]) -> None:
+def _draw_frontier(axes: Axes, table: Columns, key: str, values: Sequence[Any]) -> list[Mark]:
     """One part of the objective against the cost. A point is marked with the first value that leads to it."""
     points: dict[tuple[float, float], Any] = {}
     for given, cost, value in zip(table[key], table["cost"], values, strict=True):
         if value is not None:
             points.setdefault((cost, float(f"{value:.6g}")), given)
     axes.plot(*zip(*sorted(points), strict=True), "o:", color=BLUE, linewidth=1, clip_on=False)
-    for point, given in points.items():
-        axes.annotate(label(given), point, (4, 6), textcoords="offset points", fontsize=9)
-    axes.set(xlabel="cost", ylabel=shortened(name, 60))
-    axes.set_title(f"marked with {shortened(key.removeprefix('parameters.'), 40)}", color=GREY, fontsize=9)
+    axes.margins(0.1)
     axes.yaxis.set_major_formatter(_NUMBERS)
     axes.grid(axis="y", color="#e5e7eb", linewidth=0.6)
+    return [(label(given), point) for point, given in points.items()]
 
 
 def _levels(values: Sequence[Any]) -> list[str]:

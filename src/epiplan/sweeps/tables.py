@@ -8,12 +8,15 @@ from typing import Any
 
 from epiplan.answers.answer import Answer
 from epiplan.report.document import dumps, summary
+from epiplan.report.numbers import figure
 from epiplan.report.sheets import Columns
 from epiplan.report.terminal import aligned
-from epiplan.report.wording import figure, in_force
+from epiplan.report.wording import in_force
+from epiplan.scenario.scenario import Scenario
 from epiplan.sweeps.cases import Case
 from epiplan.sweeps.journal import Row
 from epiplan.sweeps.policies import POLICY_RESULTS
+from epiplan.sweeps.titles import cost_title, key_title, part_title
 
 # No column tells the time taken, so that two runs of a sweep give one table.
 RESULTS = (
@@ -106,7 +109,17 @@ def table_json(table: Columns) -> str:
     return dumps({"format": 1, "keys": varied_keys(table), "rows": rows})
 
 
-def table_text(table: Columns) -> str:
+def _heading(key: str, table: Columns, scenario: Scenario) -> str:
+    if key == "cost" or (
+        key == "objective"
+        and "objective.minimize" not in table
+        and scenario.spec.objective.minimize == "cost"
+    ):
+        return cost_title(key, scenario)
+    return part_title(key_title(key, table[key], scenario), scenario)
+
+
+def table_text(table: Columns, scenario: Scenario) -> str:
     """The first rows, and how many cases came to each status."""
     statuses = table["status"]
     shown = [*varied_keys(table), "status", "objective"]
@@ -119,7 +132,7 @@ def table_text(table: Columns) -> str:
     shown += ["verdict", *["note"] * any(table["note"])]
     rows = [[label(table[key][i]) for key in shown] for i in range(min(len(statuses), _MOST_LINES))]
     numeric = [i for i, key in enumerate(shown) if any(isinstance(each, int | float) for each in table[key])]
-    lines = aligned([[shorten(key, 60) for key in shown], *rows], numeric)
+    lines = aligned([[shorten(_heading(key, table, scenario), 60) for key in shown], *rows], numeric)
     if len(statuses) > len(rows):
         lines.append(f"... and {len(statuses) - len(rows):,} more")
     counts = ", ".join(f"{statuses.count(each):,} {each}" for each in dict.fromkeys(statuses))

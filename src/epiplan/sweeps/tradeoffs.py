@@ -9,6 +9,7 @@ from epiplan.formulas.expression import substitute
 from epiplan.scenario.scenario import Scenario
 from epiplan.sweeps.bounds import Bounded, bounded, limit_texts
 from epiplan.sweeps.running import PolicyChoice, Watcher, sweep
+from epiplan.sweeps.titles import cost_title, key_title
 from epiplan.system.errors import InputError, suggestion
 
 _MULTIPLES = (0.5, 0.625, 0.75, 0.875, 1, 1.25, 1.5, 1.75, 2)
@@ -83,7 +84,7 @@ def varied_limit(scenario: Scenario, name: str | None) -> VariedLimit:
     keys: dict[str, str] = {}
     for key, text in texts.items():
         limit = bounded(text, scenario)
-        for spelling in (limit.quantity if limit else text, text, key):
+        for spelling in (*((limit.quantity, limit.name) if limit else ()), text, key):
             keys.setdefault(spelling, key)
     if budget is not None:
         keys |= {"max_cost": _BUDGET, _BUDGET: _BUDGET}
@@ -93,7 +94,9 @@ def varied_limit(scenario: Scenario, name: str | None) -> VariedLimit:
     if name in keys:
         key = keys[name]
         return (
-            VariedLimit(key, "budget", budget or 0.0) if key == _BUDGET else _bound(scenario, key, texts[key])
+            VariedLimit(key, cost_title("budget", scenario), budget or 0.0)
+            if key == _BUDGET
+            else _bound(scenario, key, texts[key])
         )
     if found := _parameter(scenario, name.removeprefix("parameters.")):
         return found
@@ -102,7 +105,8 @@ def varied_limit(scenario: Scenario, name: str | None) -> VariedLimit:
 
 def _parameter(scenario: Scenario, name: str) -> VariedLimit | None:
     value = scenario.spec.parameters.get(name)
-    return VariedLimit(f"parameters.{name}", name, value) if isinstance(value, float) else None
+    title = key_title(f"parameters.{name}", (), scenario).removeprefix("parameters.")
+    return VariedLimit(f"parameters.{name}", title, value) if isinstance(value, float) else None
 
 
 def _bound(scenario: Scenario, key: str, text: str) -> VariedLimit:
@@ -110,11 +114,11 @@ def _bound(scenario: Scenario, key: str, text: str) -> VariedLimit:
     if limit is not None:
         # Through its parameter, a bound keeps whatever levels and measures do to it, such as adding beds.
         if found := _parameter(scenario, limit.bound):
-            return VariedLimit(found.key, f"{limit.label} ({found.label})", found.value)
+            return VariedLimit(found.key, f"{limit.label} ({limit.unit or limit.bound})", found.value)
         formula = scenario.model.quantity(limit.bound, key)
         values = {substitute(formula, run).value for run in scenario.runs}
         if len(values) == 1 and (value := values.pop()) is not None:
-            return VariedLimit(key, limit.label, float(value))
+            return VariedLimit(key, limit.title, float(value))
         return VariedLimit(key, f"{limit.label}, as a multiple of {limit.bound}", 1.0, limit)
     remedy = "Write it with a parameter, and name that as the limit to vary."
     raise InputError(f'"{text}" has no single bound. {remedy}', key, scenario.file)

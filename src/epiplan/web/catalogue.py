@@ -11,6 +11,7 @@ from epiplan.api.fits import Fit, fit
 from epiplan.api.scenarios import load
 from epiplan.scenario.file.folder import Folder
 from epiplan.scenario.file.syntax import parse_toml
+from epiplan.scenario.labels import WORDS_ONLY
 from epiplan.scenario.scenario import Scenario, build
 from epiplan.system.errors import InputError
 from epiplan.system.text import read_text
@@ -18,7 +19,7 @@ from epiplan.system.text import read_text
 MAX_LISTED = 200
 _MOST_FOLDERS = 500
 _DEPTH = 3
-_NOT_FITTED = ("name", "limits", "objective", "schedule")
+_NOT_FITTED = ("name", "limits", "objective", "schedule", *WORDS_ONLY)
 
 
 class Catalogue:

@@ -1,7 +1,7 @@
 """The main numbers of a scenario as fields of a form, and changes to them written back into its text."""
 
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,6 +12,7 @@ from epiplan.scenario.file.syntax import parse_toml
 from epiplan.scenario.scenario import Scenario
 from epiplan.sweeps.bounds import bounded, limit_texts
 from epiplan.sweeps.cases import parsed
+from epiplan.sweeps.titles import cost_title
 from epiplan.system.errors import InputError
 
 MAX_FIELDS = 200
@@ -43,12 +44,15 @@ class Field:
 
 def fields(scenario: Scenario) -> list[Field]:
     content, estimated = scenario.content, scenario.fitted.best if scenario.fitted else {}
-    given = {name: name for name in content.get("parameters", {}) if name not in estimated}
+    named = scenario.labels.text
+    given = {name: named(name) for name in content.get("parameters", {}) if name not in estimated}
     size = {} if scenario.fitted else {"population": "population"}
-    people = {} if scenario.fitted else {name: name for name in content.get("initial", {})}
+    people = {} if scenario.fitted else {name: named(name) for name in content.get("initial", {})}
     found = [
         *_limits(scenario),
-        *_scalars(content.get("limits", {}), "limits", "Limits", {"max_cost": "budget"}),
+        *_scalars(
+            content.get("limits", {}), "limits", "Limits", {"max_cost": cost_title("budget", scenario)}
+        ),
         *_scalars(content.get("schedule", {}), "schedule", "Schedule", _SCHEDULE),
         Field(
             "schedule.release_days",
@@ -59,7 +63,7 @@ def fields(scenario: Scenario) -> list[Field]:
         *_scalars(content.get("parameters", {}), "parameters", "Parameters", given),
         *_dated(content.get("parameters", {}), given),
         *_scalars(content.get("objective", {}), "objective", "Objective", _OBJECTIVE),
-        *_options(content),
+        *_options(scenario),
         *_scalars(content["model"], "model", "People at the start", size),
         *_scalars(content.get("initial", {}), "initial", "People at the start", people),
     ]
@@ -76,33 +80,41 @@ def _limits(scenario: Scenario) -> Iterator[Field]:
     for key, text in limit_texts(scenario.content).items():
         ending = ", at the end" * ("at_end" in key)
         if limit := bounded(text, scenario):
-            yield Field(key, "Limits", limit.label + ending, limit.bound, *limit.at("\0").split("\0"))
+            yield Field(key, "Limits", limit.title + ending, limit.bound, *limit.at("\0").split("\0"))
         else:
             yield Field(key, "Limits", f"limit{ending}", text)
 
 
-def _dated(parameters: Mapping[str, Any], names: Iterable[str]) -> Iterator[Field]:
-    for name in names:
+def _dated(parameters: Mapping[str, Any], names: Mapping[str, str]) -> Iterator[Field]:
+    for name, label in names.items():
         if isinstance(table := parameters[name], Mapping):
             place, jumps = f"parameters.{name}", table.get("changes", {})
-            yield from _scalars(table, place, "Parameters", {"value": f"{name} at first"})
+            yield from _scalars(table, place, "Parameters", {"value": f"{label} at first"})
             yield from _scalars(
-                jumps, f"{place}.changes", "Parameters", {n: f"{name} from {n}" for n in jumps}
+                jumps, f"{place}.changes", "Parameters", {n: f"{label} from {n}" for n in jumps}
             )
 
 
-def _options(content: Mapping[str, Any]) -> Iterator[Field]:
+def _options(scenario: Scenario) -> Iterator[Field]:
+    content, text = scenario.content, scenario.labels.text
+    rules = {key: cost_title(label, scenario) if "cost" in key else label for key, label in _RULES.items()}
     for kind, word in (("levels", "Level"), ("measures", "Measure"), ("controls", "Control")):
         for i, option in enumerate(content.get(kind, ())):
-            place, group = f"{kind}[{i}]", f"{word}: {option['name']}"
-            yield from _scalars(option, place, group, _RULES)
+            name = text(option["name"]) if kind == "controls" else option["name"]
+            place, group = f"{kind}[{i}]", f"{word}: {name}"
+            yield from _scalars(option, place, group, rules)
             for effect, label in (
                 ("set", "{} becomes"),
                 ("scale", "{} times"),
                 ("contacts", "{} contacts times"),
             ):
                 table = option.get(effect, {})
-                yield from _scalars(table, f"{place}.{effect}", group, {n: label.format(n) for n in table})
+                yield from _scalars(
+                    table,
+                    f"{place}.{effect}",
+                    group,
+                    {n: label.format(n if effect == "contacts" else text(n)) for n in table},
+                )
 
 
 def rewritten(text: str, changes: Mapping[str, float | str]) -> str:

@@ -10,11 +10,12 @@ from epiplan.answers.answer import Answer
 from epiplan.answers.explanation import Explanation, explain
 from epiplan.answers.panels import Panel, panels
 from epiplan.hybrid.problem import Grid
-from epiplan.report.charts import option_colours
+from epiplan.report.charts import option_colours, row_label
 from epiplan.report.document import Json, as_document, summary
 from epiplan.report.figures import figures
 from epiplan.report.html import as_html, part
-from epiplan.report.wording import Wording, figure
+from epiplan.report.numbers import figure
+from epiplan.report.wording import Wording
 from epiplan.scenario.file.calendar import Period
 
 MAX_CELLS = 5000
@@ -64,9 +65,11 @@ class AnswerView:
             }
         difference = mine.objective - theirs.objective
         other = "the optimum" if theirs.outcome.status == "optimal" else "the best plan found"
-        step = f"{figure(abs(difference), 6)} {'more' if difference > 0 else 'less'} than"
+        words = Wording(mine, Explanation())
+        step = f"{words.valued(abs(difference))} {'more' if difference > 0 else 'less'} than"
         relation = step if abs(difference) > 1e-9 * abs(theirs.objective) else "the same as"
-        text = f"Your {Wording(mine, Explanation()).aim} is {relation} {other}, {figure(theirs.objective, 6)}"
+        aim = words.aim if words.aim in ("cost", "objective") else f"figure for {words.aim}"
+        text = f"Your {aim} is {relation} {other}, {figure(theirs.objective, 6)}"
         text += "." if mine.valid else ", but the schedule is not valid."
         return view | {"difference": difference, "comparison": text}
 
@@ -97,6 +100,7 @@ def _timeline(words: Wording, span: tuple[float, float]) -> Json | None:
     ]
     rows += [
         {"name": each.name, "colour": colours[each.name], "min": float(each.low), "max": float(each.high)}
+        | {"label": row_label(answer, each.name)}
         for each in options.controls
     ]
     rows[0]["hidden"] = options.only_controls

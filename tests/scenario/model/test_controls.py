@@ -132,7 +132,12 @@ def test_patients_beyond_the_beds_die_more_often():
     """With no new patients, 400 fall to the 200 beds in 10 log 2 days."""
     scenario = template(
         "lives",
-        {"initial": {"ICU": 400}, "objective": {"minimize": "final(D)"}, "parameters.price_of_life": None},
+        {
+            "initial": {"ICU": 400},
+            "objective": {"minimize": "final(D)"},
+            "parameters.price_of_life": None,
+            "labels": None,
+        },
     )
     beyond = (200 - 200 * math.log(2)) * 0.9
     expected = beyond + 0.3 * (200 + 200 * math.log(2))

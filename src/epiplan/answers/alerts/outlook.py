@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from epiplan.answers.panels import MAX_PANELS
-from epiplan.formulas.conditions import comparisons
+from epiplan.formulas.conditions import Comparison, Constraint, comparisons
 from epiplan.formulas.program import Array
+from epiplan.hybrid.problem import Problem
 from epiplan.policies.rules import AlertStage, Clause
 from epiplan.policies.simulation.simulator import RuleSimulator
 
@@ -24,6 +25,12 @@ class Fan:
     spread: Array
     bound: Array | None
     always: bool
+    peak: float | None
+    """Of what is capped or priced: the median of each draw's highest value, leaving out the past."""
+
+    @property
+    def steady_bound(self) -> float | None:
+        return float(self.bound[0]) if self.bound is not None and np.ptp(self.bound) == 0 else None
 
     @property
     def median(self) -> Array:
@@ -59,14 +66,26 @@ def outlook(simulator: RuleSimulator, clauses: tuple[Clause, ...], fresh: Array)
     found = program.follow(fresh[:, : min(max(_WORK // program.work, _FEWEST_DRAWS), _MOST_DRAWS)])
     problem, fans = simulator.problem, []
     limits = [x for x in dynamics.limits for _ in comparisons(x.condition)]
+    moments, times = np.array(program.writer.moments), np.array(simulator.times, dtype=float)
     with np.errstate(all="ignore"):
         for i, title in enumerate(dynamics.titles[:MAX_PANELS]):
-            spread = np.quantile(found.series(f"@left{i}"), FAN, axis=1)
-            bound = np.median(found.series(f"@right{i}"), axis=1) if i < len(limits) else None
-            fans.append(Fan(title, spread, bound, i >= len(limits) or limits[i] in problem.temporal))
+            values, limit = found.series(f"@left{i}"), limits[i] if i < len(limits) else None
+            bound = np.median(found.series(f"@right{i}"), axis=1) if limit else None
+            always = limit is None or limit in problem.temporal
+            peak = float(np.median(values[moments >= float(problem.kept_until)].max(axis=0)))
+            told = always and (limit is None or _caps(limit, problem)) and np.isfinite(peak)
+            fans.append(Fan(title, np.quantile(values, FAN, axis=1), bound, always, peak if told else None))
     prices = {each.name: each.cost_per_day for each in simulator.scenario.options.all}
     stages = {simulator.stage(code): code for code in np.unique(found.stages).tolist()}
     ranked = sorted(stages, key=lambda each: sum(prices[name] for name in (each.level, *each.measures)))
     shares = {each: (found.stages == stages[each]).mean(axis=1) for each in ranked}
-    moments, times = np.array(program.writer.moments), np.array(simulator.times, dtype=float)
     return Outlook(found.cost.size, moments, fans, times, shares)
+
+
+def _caps(limit: Constraint, problem: Problem) -> bool:
+    each = limit.condition
+    return (
+        isinstance(each, Comparison)
+        and each.relation == "<="
+        and not each.left.names.isdisjoint(problem.odes)
+    )

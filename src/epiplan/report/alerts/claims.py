@@ -1,18 +1,11 @@
 """What is claimed for an alert rule: which part is statistical, which is proved, and what is neither."""
 
-import math
 from collections.abc import Iterator
 
 from epiplan.answers.alerts.policy import PolicyAnswer
 from epiplan.policies.confidence import CONFIDENCE
+from epiplan.report.sentences.phrases import percent
 from epiplan.scenario.recovery import DUE
-
-
-def percent(share: float, up: bool = False) -> str:
-    """Rounded in one direction, by default down, so that no share seems to meet what it misses."""
-    places = 100 if 0.99 < share < 1 else 10
-    scaled = round(100 * places * share, 6)
-    return f"{(math.ceil(scaled) if up else math.floor(scaled)) / places:g}%"
 
 
 def claims(answer: PolicyAnswer) -> Iterator[str]:

@@ -10,6 +10,7 @@ from epiplan.answers.alerts.policy import PolicyAnswer
 from epiplan.answers.alerts.record import Record
 from epiplan.answers.curves import quantity_name
 from epiplan.policies.confidence import CONFIDENCE
+from epiplan.report.alerts.opening import RuleOpening
 from epiplan.report.document import Json
 from epiplan.report.sheets import Columns
 
@@ -60,6 +61,8 @@ def policy_document(answer: PolicyAnswer) -> Json:
         "status": answer.status,
         "objective": record.mean_objective,
         "cost": record.mean_cost,
+        "cost_unit": answer.scenario.spec.cost_unit,
+        "summary": RuleOpening(answer).paragraphs(),
         **_rule(record),
         "share": record.share,
         "confidence": None if record.exact else CONFIDENCE,

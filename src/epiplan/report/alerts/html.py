@@ -6,12 +6,14 @@ from importlib.metadata import version
 import numpy as np
 
 from epiplan.answers.alerts.outlook import Fan, Outlook
+from epiplan.answers.panels import heading, labelled_unit
 from epiplan.report.alerts.pictures import stage_colours
 from epiplan.report.alerts.wording import PolicyWording
 from epiplan.report.assumptions import assumptions
 from epiplan.report.figures import Scale, Tick, round_numbers, time_ticks
 from epiplan.report.html import filled
-from epiplan.report.wording import figure
+from epiplan.report.numbers import figure
+from epiplan.scenario.scenario import Scenario
 
 
 @dataclass(frozen=True)
@@ -19,6 +21,7 @@ class FanChart:
     """`bands`, `median` and `limit` are SVG points."""
 
     title: str
+    unit: str
     ticks: list[Tick]
     bands: dict[str, str]
     median: str
@@ -46,11 +49,11 @@ def policy_figures(words: PolicyWording) -> PolicyFigures:
         stages.append((str(stage), colours[stage], outline))
         top = top - shares
     return PolicyFigures(
-        time_ticks(scenario.calendar, x), stages, [_fan(each, shown, x) for each in shown.fans]
+        time_ticks(scenario.calendar, x), stages, [_fan(each, shown, x, scenario) for each in shown.fans]
     )
 
 
-def _fan(fan: Fan, shown: Outlook, x: Scale) -> FanChart:
+def _fan(fan: Fan, shown: Outlook, x: Scale, scenario: Scenario) -> FanChart:
     (bottom, top), times, end = fan.view, shown.moments, float(shown.times[-1])
     y, limit, goal = Scale(top, bottom), "", None
     if fan.bound is not None and fan.always:
@@ -58,7 +61,8 @@ def _fan(fan: Fan, shown: Outlook, x: Scale) -> FanChart:
     elif fan.bound is not None:
         goal = x.one(end), y.one(float(np.interp(end, times, fan.bound)))
     return FanChart(
-        fan.title,
+        heading(scenario, fan.title),
+        labelled_unit(scenario, fan.title),
         [Tick(y.one(value), figure(value)) for value in round_numbers(bottom, top, 5)],
         {
             k: f"{x.points(y, times, high)} {x.points(y, times[::-1], low[::-1])}"

@@ -8,9 +8,11 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
 from epiplan.answers.alerts.outlook import BANDS, Fan
+from epiplan.answers.panels import heading, labelled_unit
 from epiplan.policies.rules import AlertStage
 from epiplan.report.alerts.wording import PolicyWording
-from epiplan.report.charts import BLUE, VERMILION, TimeAxis, legend, rendered, shade, shortened
+from epiplan.report.charts import TimeAxis, legend, shade, shortened
+from epiplan.report.rendering import BLUE, VERMILION, rendered
 
 _BASELINE = "#d5dbe3"
 _DARKEST = 1.45  # Past the end of the calendar's shades, since neighbours in a stack must differ more.
@@ -40,7 +42,6 @@ def _draw_fan(axes: Axes, fan: Fan, axis: TimeAxis, moments: Sequence[float], en
         axes.plot(*spot, "D", color=VERMILION, clip_on=False, label="limit at the end")
     axis.dress(axes, 0, moments[-1])
     axes.set_ylim(*fan.view)
-    axes.set_title(shortened(fan.title, 60), fontweight="bold")
 
 
 def policy_plot(words: PolicyWording, kind: str) -> bytes:
@@ -67,7 +68,9 @@ def policy_plot(words: PolicyWording, kind: str) -> bytes:
         stack[0].set_title("Share of draws in each stage", fontweight="bold")
         for axes, fan in zip(stack[1:], shown.fans, strict=True):
             _draw_fan(axes, fan, axis, shown.moments.tolist(), float(shown.times[-1]))
+            axes.set_title(shortened(heading(scenario, fan.title), 60), fontweight="bold")
+            axes.set_ylabel(shortened(labelled_unit(scenario, fan.title), 30))
         legend(sheet, stack, 4)
-        sheet.suptitle(f"{scenario.name}\n{words.headline}", x=0.01, ha="left", wrap=True)
+        sheet.suptitle(f"{scenario.name}\n{words.opening[0]}", x=0.01, ha="left", wrap=True)
 
     return rendered(draw, (9, sum(heights) + 2), kind)

@@ -2,9 +2,11 @@
 
 from epiplan.answers.alerts.today import StageCall, Threshold
 from epiplan.formulas.conditions import Junction
+from epiplan.policies.readings import watched
 from epiplan.report.document import Json
+from epiplan.report.numbers import figure
 from epiplan.report.terminal import section
-from epiplan.report.wording import figure
+from epiplan.scenario.scenario import Scenario
 
 
 def call_document(call: StageCall) -> Json:
@@ -46,7 +48,12 @@ def _nearness(each: Threshold) -> str:
     return f"{standing}. {move} would {'end' if each.met else 'call for'} it."
 
 
-def call_text(call: StageCall) -> str:
+def call_text(call: StageCall, scenario: Scenario) -> str:
+    labels = scenario.labels
+    names = {
+        x.name: f"{labels.title(x.spec.quantity)} ({x.name})" if labels.has(x.spec.quantity) else x.name
+        for x in watched(scenario)
+    }
     headline = f"On {call.day} the rule calls for {call.wanted}"
     if call.barred:
         headline += f", but {call.present} stays: {call.barred}"
@@ -55,7 +62,7 @@ def call_text(call: StageCall) -> str:
             ": the level stays" if call.present == call.wanted.level else f": a move from {call.present}"
         )
     readings = [
-        f'{x.name} is {figure(x.value)}, from "{x.column}" '
+        f'{names[x.name]}: {figure(x.value)}, from "{x.column}" '
         + (f"on {x.last}." if x.first == x.last else f"over {x.first} to {x.last}.")
         for x in call.readings
     ]

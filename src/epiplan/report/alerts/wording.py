@@ -8,12 +8,12 @@ from epiplan.answers.alerts.record import Overshoot, Record
 from epiplan.answers.side_searches import BUDGET
 from epiplan.policies.confidence import fewest_draws
 from epiplan.policies.readings import Watched
-from epiplan.report.alerts.claims import claims, percent
+from epiplan.report.alerts.claims import claims
+from epiplan.report.alerts.opening import RuleOpening
 from epiplan.report.alerts.stage_table import INDEX, StageTable, stage_table
-from epiplan.report.terminal import aligned, section
-from epiplan.report.wording import figure, rounded
-
-HEADINGS = ("Stage", "From", "When")
+from epiplan.report.numbers import figure, rounded
+from epiplan.report.sentences.phrases import Phrases, percent
+from epiplan.scenario.labels import Labels
 
 
 def _days(count: float) -> str:
@@ -29,6 +29,18 @@ class PolicyWording:
         return stage_table(
             record.clauses, answer.scenario.options.levels[0].name, [x.name for x in answer.readings]
         )
+
+    @property
+    def opening(self) -> list[str]:
+        """Paragraphs for a decision maker. All else is for the analyst."""
+        return RuleOpening(self.answer).paragraphs()
+
+    @property
+    def _say(self) -> Phrases:
+        return Phrases(self.answer.scenario, self.answer.problem)
+
+    def _valued(self, objective: float) -> str:
+        return figure(objective) if self.answer.problem.objective.terms else self._say.cost(figure(objective))
 
     @property
     def _single(self) -> bool:
@@ -48,22 +60,24 @@ class PolicyWording:
     @property
     def headline(self) -> str:
         record = self.answer.record
-        value = f"{self._aim} {figure(record.mean_objective)}"
+        value = f"{self._aim} {self._valued(record.mean_objective)}"
         if self.answer.problem.objective.terms and self.answer.problem.reward.names:
-            value += f", at a cost of {figure(record.mean_cost)}"
+            value += f", at a cost of {self._say.cost(figure(record.mean_cost))}"
         figures = f"{value}; it {self._holds(record)}"
         if self.answer.settings is None:
             verdicts = {
                 "holds": "The rule is valid",
                 "fails": "The rule is NOT valid",
-                "undecided": "Too close to call",
+                "undecided": f"Too close to call with {record.draws:,} fresh draws",
             }
             return f"{verdicts[record.verdict]}: {figures}."
         if record.verdict == "holds":
             return f"Best rule found: {figures}."
         goal = "keep the limits" if self._single else f"hold in {100 * record.share:g}% of draws"
-        verb = "shown" if record.verdict == "undecided" else "found"
-        return f"No rule was {verb} to {goal}. The nearest: {figures}."
+        if record.verdict == "undecided":
+            few = f"{record.draws:,} fresh draws are too few to tell whether the best rule found would {goal}"
+            return f"{few}: {figures}."
+        return f"No rule was found to {goal}. The nearest: {figures}."
 
     def notes(self, table: StageTable) -> list[str]:
         """How to read a table."""
@@ -87,7 +101,9 @@ class PolicyWording:
     @property
     def readings(self) -> list[str]:
         default = "The scenario has no [policy], so these are taken to be on time and without error."
-        return [*map(reading, self.answer.readings), *[default] * (self.answer.scenario.spec.policy is None)]
+        scenario = self.answer.scenario
+        found = [reading(each, scenario.labels) for each in self.answer.readings]
+        return [*found, *[default] * (scenario.spec.policy is None)]
 
     @property
     def shortfall(self) -> list[str]:
@@ -133,7 +149,8 @@ class PolicyWording:
         else:
             fewest, _, most = record.change_spread
             found = [
-                f"The cost is from {low} to {high} in 90% of draws, with a median of {middle}.",
+                f"The cost is from {low} to {self._say.cost(high)} in 90% of draws, "
+                f"with a median of {middle}.",
                 f"Mean days in each stage: {days}.",
                 f"The stage changes {record.mean_changes:.1f} times on average, and from {fewest:g} to "
                 f"{most:g} times in 90% of draws.",
@@ -143,15 +160,17 @@ class PolicyWording:
 
     def _overshoot(self, each: Overshoot) -> str:
         usual, worst = self._amount(each, each.median), self._amount(each, each.worst)
+        limit = self._say.limit(each.limit)
         if each.draws == 1:
-            return f"{each.limit} breaks{' in 1 draw' * (not self._single)}, by {worst}."
-        return f"{each.limit} breaks in {each.draws:,} draws: typically by {usual}, and at worst by {worst}."
+            return f"{limit} breaks{' in 1 draw' * (not self._single)}, by {worst}."
+        return f"{limit} breaks in {each.draws:,} draws: typically by {usual}, and at worst by {worst}."
 
     def _beside(self, objective: float) -> str:
         own = self.answer.record.mean_objective
         if not own or abs(objective / own - 1) < 5e-4:
-            return figure(objective)
-        return f"{figure(objective)} ({abs(objective / own - 1):.1%} {'more' if objective > own else 'less'})"
+            return self._valued(objective)
+        side = "more" if objective > own else "less"
+        return f"{self._valued(objective)} ({abs(objective / own - 1):.1%} {side})"
 
     def rival(self, other: Record) -> str:
         """A rule of the user's own, beside this one."""
@@ -217,33 +236,15 @@ class PolicyWording:
         return list(claims(self.answer))
 
 
-def reading(each: Watched) -> str:
+def reading(each: Watched, labels: Labels) -> str:
     spec = each.spec
     parts = [
         f"averaged over {_days(spec.average_days)}" * bool(spec.average_days),
         f"{_days(spec.delay_days)} late" * bool(spec.delay_days),
         f"with an error of {figure(100 * spec.error, 3)}%" * bool(spec.error),
     ]
-    return f"The reading {spec.name} is {', '.join(filter(None, [spec.quantity, *parts]))}."
-
-
-def policy_text(words: PolicyWording) -> str:
-    def table(record: Record) -> list[str]:
-        return [f"  {line}" for line in aligned([HEADINGS, *words.table(record).rows])]
-
-    record, simple = words.answer.record, words.simple
-    return "\n".join(
-        [
-            words.answer.scenario.name,
-            words.headline,
-            "",
-            *table(record),
-            *section("How to read it", words.notes(words.table(record)) + words.readings),
-            *section("What would do", words.shortfall),
-            *section("What to expect", words.outcomes),
-            *section("The simplest rule: one reading, fixed thresholds", words.simplicity),
-            *(table(simple) if simple else []),
-            *section("For comparison", words.comparisons),
-            *section("What is claimed", words.claims),
-        ]
-    )
+    quantity = labels.with_name(spec.quantity)
+    if each.inflow:
+        words, _, names = spec.quantity.partition(" into ")
+        quantity = f"{words} into {' and '.join(map(labels.with_name, names.split(' and ')))}"
+    return f"The reading {spec.name} is {', '.join(filter(None, [quantity, *parts]))}."

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Sequence
 
-from epiplan.scenario.file.schema import Flow
+from epiplan.scenario.file.schema import Flow, QuantityLabel
 from epiplan.system.errors import InputError, suggestion
 
 Row = tuple[str, str, str, *tuple[str, ...]]
@@ -44,6 +44,50 @@ _OVERFLOW: list[Row] = [
     ("ICU", "R", f"{_LIVING} * ICU / icu_days"),
     ("ICU", "D", f"{_DYING} * ICU / icu_days", "deaths"),
 ]
+
+_DAILY = "a day"
+_LABELS: dict[str, tuple[str, str | None]] = {
+    "S": ("susceptible people", None),
+    "I": ("infectious people", None),
+    "R": ("recovered people", None),
+    "beta": ("transmission", None),
+    "infections": ("new infections", _DAILY),
+}
+_RATE_LABELS = {"gamma": ("recovery rate", None), "recoveries": ("recoveries", _DAILY)}
+_LATENT_LABELS = {"E": ("people not yet infectious", None), "onsets": ("people turning infectious", _DAILY)}
+_HOSPITAL_LABELS = {
+    "Ward": ("ward care", "beds"),
+    "ICU": ("intensive care", "beds"),
+    "D": ("deaths", None),
+    "V": ("people protected by vaccine", None),
+    DOSED: ("people dosed but susceptible", None),
+    "admissions": ("hospital admissions", _DAILY),
+    "ward_admissions": ("ward admissions", _DAILY),
+    "icu_admissions": ("admissions to intensive care", _DAILY),
+    "deaths": ("deaths", _DAILY),
+    "doses_given": ("vaccine courses", _DAILY),
+    "vaccinations": ("vaccinations that protect", _DAILY),
+    "doses_per_day": ("vaccine courses", _DAILY),
+    "vaccine_efficacy": ("vaccine efficacy", None),
+    "immunity_days": ("days of immunity", None),
+    "ward_death_share": ("share dying on a ward", None),
+    "icu_death_share": ("share dying in intensive care", None),
+    "latent_days": ("days until infectious", None),
+    "infectious_days": ("days infectious", None),
+    "ward_days": ("days on a ward", None),
+    "icu_days": ("days in intensive care", None),
+    "ward_share": ("share needing a ward", None),
+    "icu_share": ("share needing intensive care", None),
+}
+
+
+def preset_labels(name: str) -> dict[str, QuantityLabel]:
+    own = {
+        "seir": _RATE_LABELS | _LATENT_LABELS,
+        "hospital": _LATENT_LABELS | _HOSPITAL_LABELS,
+    }.get(name.lower(), _RATE_LABELS)
+    return {key: QuantityLabel(text=text, unit=unit) for key, (text, unit) in {**_LABELS, **own}.items()}
+
 
 Defaults = dict[str, float | list[float | str]]
 

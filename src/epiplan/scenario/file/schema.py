@@ -325,12 +325,25 @@ class PolicySpec(Section):
     watch: Annotated[list[WatchSpec], Field(min_length=1, max_length=MAX_READINGS)]
 
 
+class QuantityLabel(Section):
+    text: Label
+    unit: Label | None = None
+
+
+def _labelled(value: Any) -> Any:
+    return {"text": value} if isinstance(value, str) else value
+
+
 class Spec(Section):
     """A whole scenario file."""
 
     format: Literal[1] = 1
     name: Label | None = None
     start: Date | None = None
+    cost_unit: Label | None = None
+    labels: Annotated[
+        dict[str, Annotated[QuantityLabel, BeforeValidator(_labelled)]], Field(max_length=2000)
+    ] = {}
     model: ModelSpec
     groups: Groups | None = None
     parameters: Annotated[

@@ -212,7 +212,7 @@ def formula_names(spec: Spec, flows: Iterable[tuple[str, Flow]]) -> set[str]:
             for each in value.values() if isinstance(value, dict) else value:
                 yield from texts(each)
 
-    written = texts(spec.model_dump(exclude={"name"}, warnings=False))
+    written = texts(spec.model_dump(exclude={"name", "labels", "cost_unit"}, warnings=False))
     return set(mentioned(" ".join([*written, *(str(flow.rate) for _, flow in flows)])))
 
 
@@ -242,7 +242,9 @@ def _flows(
 
 def _check_preset(spec: Spec, needed: list[str], given: list[str]) -> None:
     # A misspelt optional parameter would silently leave its default in place.
-    elsewhere = set(mentioned(str(spec.model_dump(exclude={"parameters"}, warnings=False))))
+    elsewhere = set(
+        mentioned(str(spec.model_dump(exclude={"parameters", "labels", "cost_unit"}, warnings=False)))
+    )
     elsewhere.update(mentioned(str(list(spec.parameters.values()))))
     for name in spec.parameters:
         if name not in (*needed, *OPTIONAL) and name not in elsewhere:

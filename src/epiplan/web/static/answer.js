@@ -33,7 +33,14 @@ export class Answer {
 
   explain({ html }) {
     Object.assign(this.#planned.html, html);
-    if (!this.#own) this.#fill(html);
+    if (this.#own) return;
+    // The verdict grows with the explanation, so it waits rather than move the steps under the pointer.
+    const { verdict, ...rest } = html;
+    const steps = byId("timeline");
+    if (!steps.matches(":hover")) return this.#fill(html);
+    this.#fill(rest);
+    const later = () => !this.#own && this.#planned?.html.verdict === verdict && this.#fill({ verdict });
+    steps.addEventListener("pointerleave", later, { once: true });
   }
 
   #leaveOwn() {

@@ -70,7 +70,7 @@ export class Inputs {
         this.onChange("form");
       };
       if (!groups.has(group)) groups.set(group, element("fieldset", {}, element("legend", {}, group)));
-      groups.get(group).append(element("label", { className: "field" }, element("span", {}, label), input), error);
+      groups.get(group).append(element("label", { className: "field", title: key }, element("span", {}, label), input), error);
       this.#boxes.set(key, { input, error });
     });
     byId("form").replaceChildren(...groups.values());

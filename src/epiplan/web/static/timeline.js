@@ -29,11 +29,11 @@ export class Timeline {
     this.#buttons[this.rows[0].hidden ? 1 : 0][0].tabIndex = 0;
     const calendar = element("div", { className: "calendar", role: "group", ariaLabel: "Calendar of measures" });
     const className = this.steps.length > MOST_RULED_STEPS ? "steps" : "steps roomy";
-    this.rows.forEach(({ name, colour, hidden }, row) => {
+    this.rows.forEach(({ name, label = name, colour, hidden }, row) => {
       if (hidden) return;
       const track = element("div", { className }, ...this.#buttons[row]);
       track.style.setProperty("--colour", colour);
-      calendar.append(element("span", { className: "name" }, name), track);
+      calendar.append(element("span", { className: "name" }, label), track);
     });
     calendar.insertAdjacentHTML("beforeend", html.axis);
     this.root.replaceChildren(calendar);
@@ -119,8 +119,8 @@ export class Timeline {
       buttons.forEach((button, index) => {
         button.setAttribute("aria-pressed", this.#isOn(row, index));
         if ("max" in this.rows[row]) {
-          const [{ name }, { controls, when }] = [this.rows[row], this.steps[index]];
-          button.title = button.ariaLabel = `${name} = ${controls[name]}, ${when}`;
+          const [{ name, label }, { controls, when }] = [this.rows[row], this.steps[index]];
+          button.title = button.ariaLabel = `${label} = ${Number(controls[name].toPrecision(4))}, ${when}`;
           button.style.setProperty("--share", `${100 * this.#share(row, index)}%`);
         }
         button.classList.toggle("unused", this.steps[index].level === null);

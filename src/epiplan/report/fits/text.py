@@ -6,21 +6,23 @@ from epiplan.fitting.calibration import Calibration
 from epiplan.fitting.findings import Estimate
 from epiplan.fitting.forecasts.bands import SeriesFit
 from epiplan.fitting.forecasts.scores import Score, pooled, scored
+from epiplan.report.numbers import figure
 from epiplan.report.terminal import aligned, section
-from epiplan.report.wording import figure, in_force
+from epiplan.report.wording import in_force
 from epiplan.scenario.periods import between
 
 
 def fit_text(fit: Calibration) -> str:
     spoken, found = fit.scenario.calendar.spoken, fit.findings
     first = min(int(each.series.starts[0]) for each in fit.comparisons)
-    estimates = {f"{name}, latest" if name in found.steps else name: x for name, x in found.estimates.items()}
+    named = fit.scenario.labels.with_name
+    estimates = {named(name) + ", latest" * (name in found.steps): x for name, x in found.estimates.items()}
     table = [("", "estimate", "90% interval")]
     table += [(name, figure(each.value), _interval(each)) for name, each in estimates.items()]
     lines = [fit.scenario.name, f"Fitted to the data from {spoken(first)} to {spoken(fit.last_day)}.", ""]
     lines += [f"  {line}" for line in aligned(table, right=(1,))]
     lines += section("Course", list(_course(fit)))
-    lines += section("Series", [_agreement(each) for each in fit.comparisons])
+    lines += section("Series", [_agreement(fit, each) for each in fit.comparisons])
     lines += section("Forecast", [*(_forecast(fit, each) for each in fit.forecasts), *_assumed(fit)])
     for i, each in enumerate(fit.comparisons):
         lines += _backtest(fit, each) or _rolling(fit, i)
@@ -39,16 +41,17 @@ def _course(fit: Calibration) -> Iterator[str]:
         step, unit = fit.findings.steps[walk.name], "%" if walk.low else ""
         scale = 100 if walk.low else 1 / float(walk.position(1.0))
         usual, low, high = (f"{figure(scale * x, 2)}{unit}" for x in (step.value, step.low, step.high))
-        yield f"{walk.name} drifts by about {usual} a day ({low} to {high})."
+        yield f"{fit.scenario.labels.with_name(walk.name)} drifts by about {usual} a day ({low} to {high})."
 
 
-def _agreement(comparison: SeriesFit) -> str:
+def _agreement(fit: Calibration, comparison: SeriesFit) -> str:
     rows = comparison.fitted
     values, (low, _, high) = comparison.series.values[:rows], comparison.band[:, :rows]
     inside = int(((low <= values) & (values <= high)).sum())
+    name = fit.scenario.labels.title(comparison.series.spec.quantity)
     noise = f"dispersion {figure(comparison.dispersion, 3)}"
     noise = "they are no noisier than Poisson counts" if comparison.at_ceiling else noise
-    return f"{comparison.series.spec.quantity}: {inside} of {rows} rows lie in the 90% band; {noise}."
+    return f"{name}: {inside} of {rows} rows lie in the 90% band; {noise}."
 
 
 def _forecast(fit: Calibration, forecast: SeriesFit) -> str:
@@ -56,7 +59,7 @@ def _forecast(fit: Calibration, forecast: SeriesFit) -> str:
     low, middle, high = (figure(round(x)) for x in forecast.band[:, -1])
     first, last = spoken(int(series.starts[-1])), spoken(int(series.last_days[-1]))
     when = f"on {last}" if first == last else f"from {first} to {last}"
-    return f"{series.spec.quantity} {when}: {middle} ({low} to {high})."
+    return f"{fit.scenario.labels.title(series.spec.quantity)} {when}: {middle} ({low} to {high})."
 
 
 def _assumed(fit: Calibration) -> Iterator[str]:
@@ -79,9 +82,8 @@ def _backtest(fit: Calibration, comparison: SeriesFit) -> list[str]:
     ]
     table += [("observed", figure(series.values[-1]), "", "")]
     table += [(name, figure(values[-1]), *_marks(score, name)) for name, values in score.forecasts.items()]
-    title = (
-        f"Backtest of {series.spec.quantity}: {score.covered} of {score.rows} later rows lie in the 90% band"
-    )
+    name = fit.scenario.labels.text(series.spec.quantity)
+    title = f"Backtest of {name}: {score.covered} of {score.rows} later rows lie in the 90% band"
     return ["", title, *(f"  {line}" for line in aligned(table, right=(1, 2, 3)))]
 
 
@@ -99,8 +101,9 @@ def _rolling(fit: Calibration, index: int) -> list[str]:
         (name, f"{each.covered} of {each.rows}", *map(figure, each.interval_scores.values()))
         for name, each in (*scores, ("all", whole))
     ]
+    quantity = fit.scenario.labels.text(fit.comparisons[index].series.spec.quantity)
     title = (
-        f"Backtests of {fit.comparisons[index].series.spec.quantity}, {fit.backtest_days} days ahead: "
+        f"Backtests of {quantity}, {fit.backtest_days} days ahead: "
         f"{whole.covered / whole.rows:.0%} of later rows lie in the 90% band"
     )
     key = "The last three columns are weighted interval scores. Lower is better."

@@ -9,15 +9,19 @@ from epiplan.fitting.forecasts.bands import SeriesFit
 from epiplan.fitting.forecasts.scores import scored
 from epiplan.fitting.observations import Observed
 from epiplan.formulas.program import Array
-from epiplan.report.charts import BLUE, GREY, INK, VERMILION, TimeAxis, legend, rendered
+from epiplan.report.charts import TimeAxis, legend, shortened
+from epiplan.report.rendering import BLUE, GREY, INK, VERMILION, rendered
 
 _SERIES_INCHES, _COURSE_INCHES = 2.6, 1.9
-_HEADROOM = 2.5  # A forecast's band may leave the chart at this many times the highest count or median.
+_LINEAR_UP_TO = 12  # Times the highest count.
 
 
 def fit_plot(fit: Calibration, kind: str) -> bytes:
+    labels = fit.scenario.labels
     courses = (
-        [(walk.name, *fit.course_of(walk)) for walk in fit.findings.drift.walks] if fit.findings.drift else []
+        [(labels.title(walk.name), *fit.course_of(walk)) for walk in fit.findings.drift.walks]
+        if fit.findings.drift
+        else []
     )
     if fit.reproduction:
         courses.insert(0, ("Reproduction number", fit.reproduction.days.tolist(), fit.reproduction.band))
@@ -34,9 +38,14 @@ def fit_plot(fit: Calibration, kind: str) -> bytes:
         stack = list(sheet.subplots(len(heights), squeeze=False, height_ratios=heights)[:, 0])
         for i, each in enumerate(fit.comparisons):
             _draw_series(stack[i], axis, each, fit.forecasts[i], fit.findings.used[i])
+            name = each.series.spec.quantity
+            stack[i].set_title(shortened(labels.title(name), 50))
+            stack[i].set_ylabel(
+                "new per row" if each.series.counted else shortened(labels.unit(name), 30) or "people"
+            )
         for axes, (title, days, band) in zip(stack[len(fit.comparisons) :], courses, strict=True):
             _draw_band(axes, axis.at(days), band)
-            axes.set_title(title)
+            axes.set_title(shortened(title, 70))
         if fit.reproduction:
             stack[len(fit.comparisons)].axhline(1, color=INK, linewidth=0.8)
         for axes in stack:
@@ -72,7 +81,14 @@ def _draw_series(
         axes.plot(x[cut:], series.values[cut:], "D", color=VERMILION, markersize=3, label="what followed")
         for name, pattern in (("no change", ":"), ("exponential", "--")):
             axes.plot(x[cut:], score.forecasts[name], color=GREY, linestyle=pattern, label=name)
-    seen = max(series.values.max(), comparison.band[2, :cut].max(), 1)
-    axes.set_ylim(0, 1.08 * max(seen, min(band[2].max(), _HEADROOM * seen)))
-    axes.set_title(series.spec.quantity)
-    axes.set_ylabel("new per row" if series.counted else "people")
+    fit_view(axes, max(series.values.max(), comparison.band[2, :cut].max(), 1), band[2].max())
+
+
+def fit_view(axes: Axes, seen: float, top: float) -> None:
+    """The whole band is shown, on a logarithmic scale where it would otherwise flatten the counts."""
+    wide = top > _LINEAR_UP_TO * seen
+    if wide:
+        axes.set_yscale("symlog", linthresh=1, linscale=0.3)
+        axes.minorticks_off()
+        axes.set_title("logarithmic scale", loc="right", color=GREY, fontsize=9)
+    axes.set_ylim(0, (1.5 if wide else 1.08) * max(seen, top))

@@ -1,0 +1,1 @@
+"""The sentences of an answer, by subject. `report/wording.py` gathers them."""
