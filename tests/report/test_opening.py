@@ -136,7 +136,7 @@ def test_draws_that_are_given_up_are_not_hidden():
     draws = {"draws": [{"beta": each} for each in (0.38, 0.4, 0.39, 0.5)]}
     text = opening(epiplan.check(scenario("I <= 16000", uncertainty=draws | {"share": 0.75}), OPEN))
     assert text.startswith("In the model, this schedule keeps the limits in 3 of 4 simulated epidemics.")
-    assert f"In the worst simulated epidemic that it holds in, intensive care peaks at {peak():,} of" in text
+    assert f"worst of the 3 simulated epidemics that it holds in, intensive care peaks at {peak():,}" in text
     text = opening(epiplan.check(scenario("I <= 16000", uncertainty=draws), OPEN))
     assert text.startswith("This schedule fails in 1 of 4 simulated epidemics.")
     assert f"reaches {peak(0.5):,} beds" in text
@@ -183,7 +183,7 @@ def test_a_rule_that_never_acts_peaks_as_the_epidemic_does():
 @pytest.mark.parametrize(
     ("held", "lead", "headline"),
     [
-        (200, "Follow the alert rule below", "Best rule found"),
+        (200, "Follow the alert rule", "Best rule found"),
         (193, "There are too few simulated epidemics to tell", "200 fresh draws are too few to tell"),
         (150, "No rule was found that keeps the limits often enough.", "No rule was found to hold in 95%"),
     ],

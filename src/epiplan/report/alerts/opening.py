@@ -65,13 +65,13 @@ class RuleOpening:
         advised = self.found and self.record.verdict == "holds" and not replans_past(answer.scenario)
         nearest = self.found and self.record.verdict == "fails"
         if share < 1 and advised:
-            yield f"Follow the alert rule below from {when}: that day's counts decide the first stage."
+            yield f"Follow the alert rule from {when}: that day's counts decide the first stage."
             yield f"In the simulated epidemics it is most often {what}."
         elif share < 1:
             yield f"On {when} the counts decide the stage, which is most often {what}."
         elif advised:
             span = f"on {when}" if end - start <= 1 else f"from {when} until {say.last_day(start, end)}"
-            yield f"Follow the alert rule below, which calls for {what} {span}."
+            yield f"Follow the alert rule, which calls for {what} {span}."
         else:
             yield f"On {when} the {'nearest ' * nearest}rule calls for {what}."
         if advised:

@@ -35,9 +35,9 @@ class LoadSentences:
         held = verification.held if verification and judged and self.answer.valid else None
         parts = [f"from {self.say.date(start)} on"] * bool(start)
         if held is not None and held < count:
-            parts.append("in the worst simulated epidemic that it holds in")
+            parts.append(f"in the worst of the {held:,} simulated epidemics that it holds in")
         elif count > 1:
-            parts.append("in the worst simulated epidemic")
+            parts.append(f"in the worst of {count:,} simulated epidemics")
         return ", ".join(parts)
 
     def under_plan(self) -> Iterator[str]:
