@@ -10,6 +10,7 @@ import pytest
 from support.scenarios import city
 
 import epiplan
+from epiplan.answers.alerts import policy, rivals
 from epiplan.cli import main
 from epiplan.examples import example
 
@@ -28,6 +29,10 @@ def blocks(page):
 @pytest.mark.parametrize("name", ["README.md", "docs/tutorial.md", "docs/fitting.md", "docs/policies.md"])
 def test_commands(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    # The search for a rule makes less effort, and leaves out the plans that it is compared with.
+    monkeypatch.setattr(policy, "_MOST_EFFORT", 80_000)
+    monkeypatch.setattr(rivals, "calendar", lambda *_: None)
+    monkeypatch.setattr(rivals, "foresight", lambda *_: None)
     statuses = []
     for language, settings, text in blocks(ROOT / name):
         if "file" in settings:
@@ -40,6 +45,13 @@ def test_commands(name, tmp_path, monkeypatch):
                 statuses.append((words, ended.value.code or 0, int(settings.get("status", 0))))
     assert statuses
     assert [each for each in statuses if each[1] != each[2]] == []
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_commands_suit_cmd_exe(page):
+    """It has no single quotes or continued lines, and < and > redirect outside double quotes."""
+    lines = [line for language, _, text in blocks(page) if language == "sh" for line in text.splitlines()]
+    assert [line for line in lines if re.search(r"['<>\\$]", re.sub(r'"[^"]*"| # .*', "", line))] == []
 
 
 def test_python(tmp_path, monkeypatch, capsys):

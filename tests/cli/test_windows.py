@@ -7,8 +7,10 @@ from pathlib import Path
 
 import openpyxl
 import pytest
+from support.scenarios import template
 
 from epiplan.examples import example
+from epiplan.sweeps.cases import parsed_grid
 from epiplan.system import files
 
 NAME = "=封鎖 été"
@@ -80,3 +82,8 @@ def test_marks_that_a_shell_passes_on(command, paper, words, hint):
     done = command(words)
     assert done.status == 2
     assert hint in done.err
+
+
+def test_a_name_in_a_key_takes_single_quotes():
+    key = next(iter(parsed_grid(["levels.'stay home'.min_days=14,28"])))
+    assert template("ages", {key: 28})["levels"][1]["min_days"] == 28

@@ -157,8 +157,9 @@ def test_ctrl_c_returns_the_best_rule_so_far(monkeypatch):
 def test_after_a_fit_the_past_stands_and_the_drift_goes_on(tmp_path):
     for name, text in {"weekly.toml": example("weekly"), **companions("weekly")}.items():
         (tmp_path / name).write_text(text)
-    scenario = epiplan.load(tmp_path / "weekly.toml", fit=epiplan.fit(tmp_path / "weekly.toml"))
-    judged = epiplan.check(scenario, {"rules": [{"level": "lockdown", "when": "admitted >= 105"}]})
+    unwatched = epiplan.load(tmp_path / "weekly.toml").changed({"policy": None})
+    scenario = epiplan.load(unwatched, fit=epiplan.fit(unwatched))
+    judged = epiplan.check(scenario, {"rules": [{"level": "lockdown", "when": "into_ICU >= 15"}]})
     document = judged.to_dict()
     assert (document["basis"], document["fresh"]["draws"]) == ("held_out", len(scenario.draws.fresh))
     assert document["kept_until_day"] > 0

@@ -42,7 +42,7 @@ def test_rolling_backtests_are_the_single_ones_and_hold_nothing_out(tmp_path):
     ]
     unchanged = np.mean([abs(counts[28:35] - counts[27]), abs(counts[35:] - counts[34])])
     assert tests["series"][0]["weighted_interval_score"]["no change"] == pytest.approx(unchanged)
-    assert "Backtests of infections, 7 days ahead" in str(found)
+    assert "Backtests of new infections, 7 days ahead" in str(found)
     # What follows a cut-off leaves its forecast alone.
     other = fitting(tmp_path, np.append(counts[:35], counts[35:] * 3))
     single = epiplan.fit(other, last_date="2027-02-04", backtest_days=7)

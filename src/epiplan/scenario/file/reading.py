@@ -19,7 +19,7 @@ _KINDS = {
     "bool_type": "true or false",
 }
 _BOUNDS = {"greater_than": "above", "greater_than_equal": "at least", "less_than_equal": "at most"}
-_PART = re.compile(r'\[(\d{1,6})\]|\.?"([^"]*)"|\.?([^.\["]+)')
+_PART = re.compile(r"""\[(\d{1,6})\]|\.?(?:"([^"]*)"|'([^']*)'(?=[.\[]|$)|([^.\["]+))""")
 
 
 def validated(content: Mapping[str, Any]) -> Spec:
@@ -94,7 +94,7 @@ def change_in_place(content: dict[str, Any], key: str, value: Any) -> None:
     found = list(_PART.finditer(key))
     if not found or sum(len(match[0]) for match in found) != len(key):
         raise InputError("is no scenario key. Write one such as parameters.beta.", key)
-    parts = [int(match[1]) if match[1] else match[2] or match[3] or "" for match in found]
+    parts = [int(match[1]) if match[1] else match[2] or match[3] or match[4] or "" for match in found]
     known, holder = content.get("parameters"), cast(Any, content)
     for part in parts[:-1]:
         slot = _slot(holder, part, key)
