@@ -4,6 +4,7 @@ import pytest
 from support.alerts import RULES, town
 
 import epiplan
+from epiplan.data import ReadOptions
 
 DAY = date(2027, 1, 18)
 
@@ -38,6 +39,20 @@ def test_the_call_depends_on_the_present_level_and_how_long_it_has_lasted(call):
     assert call(range(22), on="2027-01-25")["level"] == "lockdown"
     # Of the two comparisons joined by "or", the nearer one.
     assert young["thresholds"][0]["threshold"] == 300
+
+
+def test_a_line_list_is_counted_and_takes_table_options(tmp_path):
+    (tmp_path / "cases.csv").write_text("onset,kind\n" + "01/02/2027,sure\n" * 3 + "01/02/2027,likely\n")
+    scenario = town({"policy.watch": [{"name": "x", "quantity": "cases"}]})
+    rules = {"rules": [{"level": "lockdown", "when": "x >= 3"}]}
+    options = {"count": True, "exclude": {"kind": "likely"}, "options": ReadOptions(date_order="dmy")}
+    found = epiplan.stage(scenario, rules, tmp_path / "cases.csv", on="2027-02-02", **options)
+    assert (found["readings"][0]["value"], found["level"]) == (3, "lockdown")
+
+
+def test_counting_gives_only_one_reading(call):
+    with pytest.raises(epiplan.InputError, match="one reading"):
+        call(count=True)
 
 
 def test_the_opening_period_need_not_last(call):

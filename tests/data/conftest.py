@@ -1,6 +1,8 @@
 import pytest
 from openpyxl import Workbook
 
+from epiplan.data import ReadOptions, read_series
+
 
 @pytest.fixture
 def write(tmp_path):
@@ -30,3 +32,15 @@ def workbook(tmp_path):
         return tmp_path / "book.xlsx"
 
     return save
+
+
+@pytest.fixture
+def series(write):
+    """Read a series from lines that bars divide. The values are in `n`, unless the rows are counted."""
+
+    def read(text, *, weeks=None, dated_by=None, **choices):
+        column = None if choices.get("count") else "n"
+        options = ReadOptions(weeks=weeks, dated_by=dated_by)
+        return read_series(write(text.replace("|", "\n")), **{"column": column, **choices}, options=options)
+
+    return read

@@ -44,6 +44,18 @@ def test_dates_as_columns(write):
     assert run(path, "--sum").stdout.split()[-2:] == ["2020-03-22", "9"]
 
 
+def test_counting_with_named_parts_and_exclusions(write):
+    path = write("a,b,c,kind\n2027,3,1,x\n2027,3,1,y\n2027,3,2,z\n2027,3,3,x\n")
+    for parts in (["--date-column=a,b,c"], [f"--date-column={name}" for name in "abc"]):
+        result = run(path, "--count", "--json", "--exclude=kind=y", "--exclude=kind=z", *parts)
+        assert [row["value"] for row in json.loads(result.stdout)["rows"]] == [1, 0, 1]
+
+
+def test_hints_use_double_quotes(write):
+    with pytest.raises(InputError, match='--where "place=New York"'):
+        run(write("place,date,n\nNew York,2020-03-21,1\nOhio,2020-03-21,2\n"), "--column=n")
+
+
 @pytest.mark.parametrize("filters", [["place"], ["place=A", "place=B"]])
 def test_bad_filters(write, filters):
     with pytest.raises(InputError, match="--where"):

@@ -8,6 +8,8 @@ from typing import Any
 from epiplan.answers.alerts.today import CountsTable, StageCall, stage_call
 from epiplan.api.policies import Policy, required_policy, warn_if_moved
 from epiplan.api.scenarios import File, Source, files_among, load
+from epiplan.data.dated.series import SeriesChoice
+from epiplan.data.options import DEFAULTS, ReadOptions
 from epiplan.policies.readings import watched
 from epiplan.policies.rules import read_rules
 from epiplan.report.alerts.today import call_document
@@ -26,12 +28,18 @@ def stage(
     columns: Mapping[str, str] | None = None,
     date_column: str | None = None,
     where: Mapping[str, object] | None = None,
+    exclude: Mapping[str, object] | None = None,
+    sum_rows: bool = False,
+    count: bool = False,
+    options: ReadOptions = DEFAULTS,
 ) -> dict[str, Any]:
     """The stage that a rule calls for `on` a date, by default today, from a table of daily counts.
 
     `level` has been in force `since` a date. `columns` gives the column of a reading, by its name.
+    The other arguments say how to read the table, as for `epiplan.data.read_series`.
     """
-    counts = CountsTable(Path(table), columns or {}, date_column, where or {})
+    choice = SeriesChoice(None, date_column, where or {}, exclude or {}, sum_rows, count)
+    counts = CountsTable(Path(table), columns or {}, choice, options)
     return call_document(called(scenario, policy, counts, level, since, on))
 
 

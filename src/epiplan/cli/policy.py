@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from epiplan.cli.data import filters_of
+from epiplan.cli import table_options as flags
 from epiplan.cli.plan import (
     AsJson,
     Csv,
@@ -20,6 +20,7 @@ from epiplan.cli.plan import (
     warn,
 )
 from epiplan.cli.progress import live_progress
+from epiplan.data import ReadOptions
 from epiplan.system.errors import InputError
 
 
@@ -60,11 +61,21 @@ def stage(
         list[str] | None,
         typer.Option(help="The column of a reading. May be repeated.", metavar="READING=COLUMN"),
     ] = None,
-    date_column: Annotated[str | None, typer.Option(help="The column of dates.", metavar="NAME")] = None,
-    where: Annotated[
-        list[str] | None, typer.Option(help="Keep only these rows. May be repeated.", metavar="KEY=VALUE")
-    ] = None,
+    date_column: flags.DateColumn = None,
+    where: flags.Where = None,
+    exclude: flags.Exclude = None,
+    sum_rows: flags.SumRows = False,
+    count: flags.CountRows = False,
     as_json: AsJson = False,
+    encoding: flags.Encoding = None,
+    separator: flags.Separator = None,
+    decimal: flags.DecimalMark = None,
+    date_order: flags.DateOrder = None,
+    weeks: flags.Weeks = None,
+    dated_by: flags.DatedBy = None,
+    sheet: flags.Sheet = None,
+    member: flags.Member = None,
+    header_row: flags.HeaderRow = None,
 ) -> None:
     """Say which stage an alert rule calls for today, and how near the next threshold is."""
     from epiplan.answers.alerts.today import CountsTable
@@ -75,8 +86,11 @@ def stage(
     columns = {name: title for name, _, title in (each.partition("=") for each in column or [])}
     if not all(columns.values()):
         raise InputError("needs READING=COLUMN, as in admitted=new_cases.", "--column")
-    counts = CountsTable(table, columns, date_column, filters_of(where or []))
+    options = ReadOptions(
+        encoding, separator, decimal, date_order, weeks, sheet, header_row, member, dated_by
+    )
+    choice = flags.choice_of(date_column, where, exclude, sum_rows, count)
     loaded = opened(scenario)
-    call = called(loaded, rule, counts, level, since, on)
+    call = called(loaded, rule, CountsTable(table, columns, choice, options), level, since, on)
     warn(call.warnings)
     print(dumps(call_document(call)) if as_json else call_text(call, loaded))

@@ -1,15 +1,19 @@
 """The choices that settle what a file leaves open."""
 
 import re
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
 
+from epiplan.data.remarks import printable
 from epiplan.system.errors import InputError
 
 SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "comma": ",", "semicolon": ";", "pipe": "|", "space": " "}
 
-_CHOICES = {"decimal": (".", ","), "date_order": ("dmy", "mdy", "ymd"), "weeks": ("iso", "mmwr")}
+_CHOICES = {
+    "decimal": (".", ","),
+    "date_order": ("dmy", "mdy", "ymd"),
+    "weeks": ("iso", "mmwr"),
+    "dated_by": ("start", "end"),
+}
 
 
 @dataclass(frozen=True)
@@ -17,7 +21,8 @@ class ReadOptions:
     """How to read a file. Whatever is None is worked out from the file.
 
     `sheet` is a name or a position, and `header_row` a line or sheet row. Both count from 1;
-    `header_row = 0` says that there is no header.
+    `header_row = 0` says that there is no header. `member` is a file in a zip archive, and `dated_by`
+    says whether plain dates a week apart are the weeks' first days or their last.
     """
 
     encoding: str | None = None
@@ -27,6 +32,8 @@ class ReadOptions:
     weeks: str | None = None
     sheet: str | int | None = None
     header_row: int | None = None
+    member: str | None = None
+    dated_by: str | None = None
 
     def __post_init__(self) -> None:
         for name, choices in _CHOICES.items():
@@ -64,19 +71,10 @@ def setting(name: str, *values: str) -> str:
     return f"{name} = {listed} ({flag} {values[0]})"
 
 
-def without_settings(message: str) -> str:
-    """A message about a table that takes no options: a plain form is the remedy in place of an option."""
-    sentences = re.split(r"(?<=\.) (?=[A-Z])", message)
-    if not any("(--" in each for each in sentences):
-        return message
-    kept = [sentences[0], *(each for each in sentences[1:] if "(--" not in each)]
-    return " ".join([*kept, "Use a plain UTF-8 CSV file, with dates like 2027-01-04 and numbers like 0.5."])
-
-
-@contextmanager
-def no_settings() -> Iterator[None]:
-    """Around the reading of a table that takes no options, so that its errors recommend none."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(without_settings(error.message), error.place, error.file) from None
+def example(flag: str, argument: str) -> str:
+    """A flag with a user's text as its argument, in the double quotes that every shell accepts."""
+    text = printable(argument)
+    if re.fullmatch(r"[\w=.+:/-]+", text):
+        return f"{flag} {text}"
+    escaped = text.replace('"', '\\"')
+    return f'{flag} "{escaped}"'

@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
+_PLAIN_FORM = "Use a plain UTF-8 CSV file, with dates like 2027-01-04 and numbers like 0.5."
+
 
 @dataclass
 class Remarks:
@@ -10,6 +12,11 @@ class Remarks:
 
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    takes_options: bool = True
+
+    def remedy(self, by_option: str, otherwise: str = _PLAIN_FORM) -> str:
+        """Advice that names an option, or other advice where the user has no way to give one."""
+        return by_option if self.takes_options else otherwise
 
     def note(self, text: str) -> None:
         if text not in self.notes:

@@ -41,7 +41,8 @@ def read_json(path: Path) -> Any:
 
 
 def holds_json(path: Path) -> bool:
-    return path.suffix.lower() not in (".csv", ".tsv", ".xlsx") and read_text(path).lstrip()[:1] in ("{", "[")
+    tables = (".csv", ".tsv", ".xlsx", ".xlsm", ".xls", ".ods", ".gz", ".zip")
+    return path.suffix.lower() not in tables and read_text(path).lstrip()[:1] in ("{", "[")
 
 
 def read_periods(path: Path, scenario: Scenario) -> list[Period]:
@@ -55,12 +56,10 @@ def read_periods(path: Path, scenario: Scenario) -> list[Period]:
                 warn_if_outdated(scenario, content, "plan", "Consider planning again.")
             return listed_periods(content.get("periods") if isinstance(content, dict) else content, scenario)
         from epiplan.data import read_table
-        from epiplan.data.options import no_settings, without_settings
 
-        with no_settings():
-            table = read_table(path)
-            periods = _tabled(table, scenario)
-        scenario.folder.pass_on(path.name, map(without_settings, table.warnings))
+        table = read_table(path, options=None)
+        periods = _tabled(table, scenario)
+        scenario.folder.pass_on(path.name, table.warnings)
         return periods
 
 

@@ -74,12 +74,10 @@ def _listed(rows: Rows) -> list[Case]:
 def _tabled(path: Path) -> list[Case]:
     """A column for each key. An empty cell leaves the scenario's own value."""
     from epiplan.data import read_table
-    from epiplan.data.options import no_settings
 
-    with no_settings():
-        table = read_table(path)
-        _check_count(len(table))
-        columns = {key: _column(table, key) for key in table.columns if key not in table.unnamed}
+    table = read_table(path, options=None)
+    _check_count(len(table))
+    columns = {key: _column(table, key) for key in table.columns if key not in table.unnamed}
     return [{key: cells[row] for key, cells in columns.items() if row in cells} for row in range(len(table))]
 
 

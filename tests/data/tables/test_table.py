@@ -1,4 +1,4 @@
-import gzip
+import bz2
 import subprocess
 import sys
 from datetime import date, datetime
@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from epiplan.data import ReadOptions, read_table
-from epiplan.data.formats import opening
+from epiplan.data.formats import archives, opening
 from epiplan.data.formats import workbook as workbook_module
 from epiplan.data.tables import columns
 from epiplan.system.errors import InputError
@@ -135,8 +135,8 @@ def test_other_code_pages_need_naming(write, word, page):
         ('date,n,note\n2020-03-21,5,"oops\n2020-03-22,7,\n', "line 2: a quotation mark"),
         ("a,b\n1," + "x" * 200_000, "characters long"),
         ("<!DOCTYPE html><html>", "web page"),
-        ('[{"date": 1}]', "JSON"),
-        (gzip.compress(b"a", mtime=0), "Unpack"),
+        ('{"date": 1}', "JSON with no list"),
+        (bz2.compress(b"a"), "Unpack"),
         (b"PK\x03\x04 cut short", "not a readable xlsx"),
         (bytes(range(256)), "not a text file"),
         (b"\xff\xfea\x00b", "not utf-16"),
@@ -160,7 +160,8 @@ def test_paths_that_are_no_files(tmp_path):
         (opening, "MAX_FILE_BYTES"),
         (columns, "MAX_COLUMNS"),
         (columns, "MAX_CELLS"),
-        (workbook_module, "MAX_UNPACKED_BYTES"),
+        (archives, "MAX_UNPACKED_BYTES"),
+        (workbook_module, "MAX_SHEET_CELLS"),
     ],
 )
 def test_size_limits(workbook, monkeypatch, module, limit):
@@ -205,6 +206,23 @@ def test_several_sheets_need_a_choice(workbook):
         assert read_table(path, ReadOptions(sheet=sheet)).numbers("n").tolist() == [2]
 
 
+@pytest.mark.parametrize(
+    "text", ["day;n\n01/02/2020;1\n", "day;n\n2020-02-01;1,234\n", "day,n\n2020-02-01,1\n2020-02-02,1,5\n"]
+)
+def test_no_option_is_recommended_where_none_can_be_given(write, text):
+    def read(options):
+        table = read_table(write(text), options)
+        return table.dates("day"), table.numbers("n")
+
+    with pytest.raises(InputError, match=r"\(--"):
+        read(ReadOptions())
+    with pytest.raises(InputError, match=r"plain UTF-8 CSV|Put quotes") as caught:
+        read(None)
+    assert "(--" not in str(caught.value)
+
+
 def test_importing_loads_no_heavy_library():
-    code = "import sys, epiplan.data; sys.exit(bool({'numpy', 'openpyxl', 'babel'} & set(sys.modules)))"
+    code = (
+        "import sys, epiplan.data; sys.exit(bool({'numpy', 'python_calamine', 'babel'} & set(sys.modules)))"
+    )
     subprocess.run([sys.executable, "-c", code], check=True)

@@ -1,13 +1,14 @@
 """Which stage a rule calls for on a date, from a table of counts, and how near its thresholds are."""
 
 import math
-import re
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, timedelta
 from pathlib import Path
-from typing import TYPE_CHECKING
 
+from epiplan.data.dated.series import Series, SeriesChoice, series_of
+from epiplan.data.options import ReadOptions
+from epiplan.data.tables.table import Table, read_table
 from epiplan.formulas.conditions import Comparison, comparisons, sides, worst
 from epiplan.formulas.parser import mentioned
 from epiplan.formulas.program import evaluate
@@ -17,9 +18,6 @@ from epiplan.policies.rules import AlertStage, Clause, reading_symbol
 from epiplan.policies.simulation.moves import follows
 from epiplan.scenario.scenario import Scenario
 from epiplan.system.errors import InputError, suggestion
-
-if TYPE_CHECKING:
-    from epiplan.data import Series
 
 _TELLING_ROWS = 7
 
@@ -64,8 +62,8 @@ class CountsTable:
 
     path: Path
     columns: Mapping[str, str]
-    date_column: str | None
-    where: Mapping[str, object]
+    choice: SeriesChoice
+    options: ReadOptions
 
 
 def stage_call(
@@ -116,35 +114,35 @@ def _taken(
     day: date,
     warnings: list[str],
 ) -> list[TakenReading]:
-    from epiplan.data import read_table
-    from epiplan.data.dated.series import series_of
-    from epiplan.data.options import no_settings
-
     names, taken = [each.name for each in readings], []
     for name in counts.columns:
         if name not in names:
             raise InputError(f'no reading "{name}". {suggestion(name, names)}', "column")
-    with no_settings():
-        table = read_table(counts.path)
-    for each in (x for x in readings if reading_symbol(x.name) in used):
-        column = counts.columns.get(each.name) or table.find(each.name) or table.find(each.spec.quantity)
-        if column is None:
-            # A column that is spelled like an inflow is likely to hold the occupancy.
-            hint = f"It is {each.spec.quantity}." if each.inflow else suggestion(each.name, table.columns)
-            remedy = f"Name one, as in --column {each.name}=COLUMN. {hint}"
-            raise InputError(f'has no column for the reading "{each.name}". {remedy}', file=str(counts.path))
-        try:
-            series = series_of(table, column, counts.date_column, counts.where, False, False)
-        except InputError as error:
-            message = re.sub(r", or add them up with .*", ".", error.message)
-            raise InputError(message, error.place, error.file) from None
+    table = read_table(counts.path, counts.options)
+    needed = [each for each in readings if reading_symbol(each.name) in used]
+    if counts.choice.count and len(needed) > 1:
+        listed = ", ".join(each.name for each in needed)
+        message = f"counting rows gives one reading, and the rule needs {listed}. Give a column for each."
+        raise InputError(message, "count")
+    for each in needed:
+        column = counts.columns.get(each.name) or (None if counts.choice.count else _column(table, each))
+        series = series_of(table, replace(counts.choice, column=column))
         flow = each.inflow or _is_flow(scenario, each.spec.quantity)
         try:
-            taken.append(_reading(each, column, series, flow, day, warnings))
+            taken.append(_reading(each, column or "the count of rows", series, flow, day, warnings))
         except InputError as error:
-            raise error.within(place=f'column "{column}"', file=str(counts.path)) from None
+            raise error.within(place=f'column "{column}"' if column else "", file=str(counts.path)) from None
     warnings += table.warnings
     return taken
+
+
+def _column(table: Table, each: Watched) -> str:
+    if column := table.find(each.name) or table.find(each.spec.quantity):
+        return column
+    # A column that is spelled like an inflow is likely to hold the occupancy.
+    hint = f"It is {each.spec.quantity}." if each.inflow else suggestion(each.name, table.columns)
+    remedy = f"Name one, as in --column {each.name}=COLUMN. {hint}"
+    raise InputError(f'has no column for the reading "{each.name}". {remedy}', file=table.source.file)
 
 
 def _is_flow(scenario: Scenario, quantity: str) -> bool:
@@ -154,18 +152,21 @@ def _is_flow(scenario: Scenario, quantity: str) -> bool:
 
 
 def _reading(
-    each: Watched, column: str, series: "Series", flow: bool, day: date, warnings: list[str]
+    each: Watched, column: str, series: Series, flow: bool, day: date, warnings: list[str]
 ) -> TakenReading:
     # A flow's row is a total over the days up to the next. Any other is a count on its own day.
     period, width = series.period_days if flow else 1, math.ceil(each.spec.average_days)
     # A day's count is complete only on the next, while the beds in use can be counted that morning.
     due = day - timedelta(math.ceil(each.spec.delay_days) + 1)
     newest = due + timedelta(not width and not flow)
+    lengths = [
+        (end - first).days if flow else 1 for first, end in zip(series.dates, series.ends, strict=True)
+    ]
     daily = {
-        first + timedelta(i): float(value) / period
-        for first, value in zip(series.dates, series.values, strict=True)
-        for i in range(period)
-        if math.isfinite(value) and (newest - first).days >= period - 1
+        first + timedelta(i): float(value) / length
+        for first, length, value in zip(series.dates, lengths, series.values, strict=True)
+        for i in range(length)
+        if math.isfinite(value) and (newest - first).days >= length - 1
     }
     if not daily:
         raise InputError(

@@ -32,7 +32,9 @@ def summarise(table: Table, name: str, rows: list[int]) -> ColumnSummary:
         if not filled:
             return ColumnSummary(name, "empty", "")
         if holds_dates(table, name):
-            dates = table.dates(name, filled)
+            dates = [day for day in table.date_reader(name).read_known(filled) if day] or table.dates(
+                name, filled
+            )
             return ColumnSummary(name, "dates", f"{min(dates)} to {max(dates)}{_lacking(rows, len(dates))}")
         if not coded and kinds.count(Kind.NUMBER) > kinds.count(Kind.TEXT):
             values = table.numbers(name, filled)

@@ -1,44 +1,56 @@
 """Choosing the rows of one series from a long table, and explaining rows that share a date."""
 
-import shlex
 from collections.abc import Collection, Mapping
 from datetime import date
 
-import numpy as np
-from numpy.typing import NDArray
-
+from epiplan.data.options import example
 from epiplan.data.remarks import printable, quote, some
 from epiplan.data.tables.table import Table
 from epiplan.data.values.cells import Kind, kind_of
-from epiplan.data.vocabulary import folded, is_total
+from epiplan.data.values.numerals import UNSAVED, UNSAVED_FAULT
+from epiplan.data.vocabulary import folded
 from epiplan.system.errors import InputError, suggestion
 
 _SUM = "sum_rows = true (--sum)"
 
 
-def select_rows(table: Table, where: Mapping[str, object]) -> list[int]:
-    """The rows whose cells equal every value as text, ignoring case and spacing. At least one is left."""
-    rows = list(range(len(table)))
+def select_rows(table: Table, where: Mapping[str, object], exclude: Mapping[str, object]) -> list[int]:
+    """The rows that match all of `where` and none of `exclude`. At least one is left.
+
+    Cells are compared as text, ignoring case and spacing. A value of `exclude` may be a list.
+    """
+    every = rows = list(range(len(table)))
     applied: list[str] = []
     for key, value in where.items():
         name = table.require(key)
-        cells, wanted = table.texts(name), folded(str(value))
-        present = dict.fromkeys(cells[row] for row in rows)
-        matches = {cell for cell in present if folded(cell) == wanted}
-        if not matches:
-            among = f" where {' and '.join(applied)}" if applied else ""
-            padded = [cell for cell in present if cell.lstrip("0") == str(value).lstrip("0")]
-            advice = suggestion(
-                str(value), [printable(cell) for cell in padded or list(present)[:5000] if cell]
-            )
-            message = f"no row{among} has {quote(str(value))}. {advice}"
-            raise InputError(message, f"column {quote(name)}", table.source.file)
-        if len(matches) > 1:
-            spellings = some(sorted(map(quote, matches)))
-            table.source.remarks.warn(f"In {quote(name)}, these were taken as the same: {spellings}.")
-        rows = [row for row in rows if cells[row] in matches]
+        rows = _matching(table, name, str(value), rows, f" where {' and '.join(applied)}" if applied else "")
         applied.append(f"{quote(name)} is {quote(str(value))}")
+    for key, values in exclude.items():
+        name = table.require(key)
+        for value in values if isinstance(values, list | tuple | set) else [values]:
+            dropped = set(_matching(table, name, str(value), every, ""))
+            rows = [row for row in rows if row not in dropped]
+        if not rows:
+            raise InputError("no row is left. Exclude less.", f"column {quote(name)}", table.source.file)
     return rows
+
+
+def _matching(table: Table, name: str, value: str, rows: list[int], among: str) -> list[int]:
+    cells, wanted = table.texts(name), folded(value)
+    present = dict.fromkeys(cells[row] for row in rows)
+    matches = {cell for cell in present if folded(cell) == wanted}
+    if UNSAVED in present:
+        raise InputError(UNSAVED_FAULT, table.place(cells.index(UNSAVED), name), table.source.file)
+    if not matches:
+        padded = [cell for cell in present if cell.lstrip("0") == value.lstrip("0")]
+        advice = suggestion(value, [printable(cell) for cell in padded or list(present)[:5000] if cell])
+        raise InputError(
+            f"no row{among} has {quote(value)}. {advice}", f"column {quote(name)}", table.source.file
+        )
+    if len(matches) > 1:
+        spellings = some(sorted(map(quote, matches)))
+        table.source.remarks.warn(f"In {quote(name)}, these were taken as the same: {spellings}.")
+    return [row for row in rows if cells[row] in matches]
 
 
 def check_merged_labels(table: Table, where: Mapping[str, object], rows: list[int]) -> None:
@@ -53,7 +65,7 @@ def check_merged_labels(table: Table, where: Mapping[str, object], rows: list[in
                 )
 
 
-def _differences(table: Table, rows: list[int], besides: Collection[str]) -> dict[str, list[str]]:
+def differences(table: Table, rows: list[int], besides: Collection[str]) -> dict[str, list[str]]:
     """The values of each column in which rows differ, the likeliest filters first."""
     found = {}
     for name in table.columns:
@@ -66,7 +78,7 @@ def _differences(table: Table, rows: list[int], besides: Collection[str]) -> dic
 
 def shared_date_error(table: Table, day: date, rows: list[int], used: Collection[str]) -> InputError:
     """The error for several rows with one date. `used` are the columns of the values themselves."""
-    differing = _differences(table, rows, used)
+    differing = differences(table, rows, used)
     place = f"{table.source.at(table.store.lines[rows[0]])} and {table.store.lines[rows[1]]}"
     opening = f"{len(rows):,} rows have a value for {day}"
     if not differing:
@@ -77,32 +89,6 @@ def shared_date_error(table: Table, day: date, rows: list[int], used: Collection
     shown = [f"{quote(name)} ({some([quote(v) for v in values], 3)})" for name, values in differing.items()]
     listed = some([*shown[:3], *map(quote, list(differing)[3:])], 12)
     name, values = next(iter(differing.items()))
-    example = shlex.quote(printable(f"{name}={values[0]}"))
-    remedy = f"Choose one with where (--where {example}), or add them up with {_SUM}."
+    choice = example("--where", f"{name}={values[0]}")
+    remedy = f"Choose one with where ({choice}), or add them up with {_SUM}."
     return InputError(f"{opening}. They differ in {listed}. {remedy}", place, table.source.file)
-
-
-def check_double_counting(
-    table: Table, rows: list[int], amounts: NDArray[np.float64], sharing: list[int], used: Collection[str]
-) -> None:
-    """Warn where a sum seems to take in a total as well as its parts. `sharing` are the rows of one date."""
-    differing = _differences(table, sharing, used)
-    if not differing:
-        table.source.remarks.warn("Nothing tells the summed rows apart. Check that they are not repeats.")
-    amounts = np.nan_to_num(amounts)
-    whole = amounts.sum()
-    for name in list(differing)[:8]:
-        cells = table.store.cells(name)
-        labels = [cells[row] for row in rows]
-        distinct = dict.fromkeys(labels)
-        if len(distinct) > 2 * len(sharing):  # A measurement, not a category.
-            continue
-        codes = {label: code for code, label in enumerate(distinct)}
-        sums = np.bincount(list(map(codes.__getitem__, labels)), amounts)
-        for label, part in zip(codes, sums, strict=True):
-            if is_total(label) or (len(codes) > 2 and whole > 0 and abs(2 * part - whole) <= 0.01 * whole):
-                table.source.remarks.warn(
-                    f"The rows where {quote(name)} is {quote(label)} look like the total of the others, "
-                    "so the sum may count everything twice. If so, choose them with where (--where)."
-                )
-                return

@@ -1,1 +1,1 @@
-"""File formats: from the bytes of a text file or a workbook to rows of cells."""
+"""File formats: from the bytes of a text file, JSON, a workbook or an archive to rows of cells."""

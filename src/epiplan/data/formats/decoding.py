@@ -9,12 +9,13 @@ from epiplan.system.errors import InputError
 from epiplan.system.text import Undecodable, decoded
 
 _OTHER_FORMATS = (
-    (b"\xd0\xcf\x11\xe0", "an xls or password-protected workbook. Save it as plain xlsx or CSV"),
-    (b"\x1f\x8b", "compressed. Unpack it first"),
+    (rb"BZh\d1AY|\xfd7zXZ|7z\xbc\xaf|Rar!\x1a|\x28\xb5\x2f\xfd", "neither gzip nor zip. Unpack it first"),
+    (rb"(?s).{257}ustar[\0 ]", "a tar archive. Unpack it first"),
+    (rb"PK\x05\x06", "an archive with no file in it. Check that it is the right file"),
     (b"%PDF", "a PDF. Look for the publisher's CSV or xlsx download"),
     (b"PAR1", "a Parquet file. Export it as CSV"),
 )
-_NOT_A_TABLE = re.compile(r'\s*(<(!doctype|html|\?xml|table)|\[?\s*\{\s*"|\[\s*\[)', re.IGNORECASE)
+_NOT_A_TABLE = re.compile(r"\s*<(!doctype|html|\?xml|table)", re.IGNORECASE)
 _ESCAPED = re.compile("[\udc80-\udcff]+")
 _WESTERN = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 
@@ -22,27 +23,27 @@ _WESTERN = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in
 def decode(raw: bytes, encoding: str | None, remarks: Remarks) -> str:
     """The text of a file, without byte-order marks and the control characters that old exports pad with."""
     for mark, kind in _OTHER_FORMATS:
-        if raw.startswith(mark):
+        if re.match(mark, raw):
             raise InputError(f"is {kind}.")
     try:
         text = decoded(raw, encoding)
     except Undecodable as error:
         if encoding or error.encoding != "utf-8":
-            message = f"is not {error.encoding} text. Save the file as UTF-8, or set {setting('encoding')}."
-            raise InputError(message, error.place) from None
+            remedy = remarks.remedy(f"Save the file as UTF-8, or set {setting('encoding')}.")
+            raise InputError(f"is not {error.encoding} text. {remedy}", error.place) from None
         _refuse_binary(raw[:4096].decode("latin-1"))
         text = _legacy(raw, remarks)
     _refuse_binary(text[:4096])
     for padding in "\ufeff\0\x1a\x1f":
         text = text.replace(padding, "")
     if _NOT_A_TABLE.match(text[:4096]):
-        raise InputError("is a web page, XML or JSON, not a table. Download or export it as CSV.")
+        raise InputError("is a web page or XML, not a table. Download or export it as CSV.")
     return text
 
 
 def _refuse_binary(head: str) -> None:
     if len(re.findall("[\x01-\x08\x0e-\x19]", head)) * 50 > len(head):
-        raise InputError("is not a text file or an xlsx workbook. Export the table as CSV.")
+        raise InputError("is not a text file or a workbook. Export the table as CSV.")
 
 
 def _legacy(raw: bytes, remarks: Remarks) -> str:
@@ -63,11 +64,12 @@ def _legacy(raw: bytes, remarks: Remarks) -> str:
             with suppress(UnicodeError):
                 readings.append(f"{quote(cell.encode('utf-8', 'surrogateescape').decode(page))} in {page}")
         hint = f" It reads {', '.join(readings)}." if readings else ""
-        message = f"is not UTF-8, and does not say which code page it uses.{hint} Set {setting('encoding')}."
+        remedy = remarks.remedy(f"Set {setting('encoding')}.")
+        message = f"is not UTF-8, and does not say which code page it uses.{hint} {remedy}"
         raise InputError(message, f"line {line}")
+    remedy = f"If that is misspelt, set {setting('encoding', 'cp1250')} or whichever code page it uses."
     remarks.warn(
         f"The text is not UTF-8, so it was read as Western European (cp1252): line {line} has "
-        f"{quote(cell.translate(_WESTERN))}. If that is misspelt, set {setting('encoding', 'cp1250')} "
-        "or whichever code page it uses."
+        f"{quote(cell.translate(_WESTERN))}. {remarks.remedy(remedy)}"
     )
     return _ESCAPED.sub(lambda run: run[0].translate(_WESTERN), text)

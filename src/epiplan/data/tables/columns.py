@@ -67,9 +67,12 @@ class Columns:
 
     def _gather(self, rows: Iterator[Row]) -> None:
         pending: list[Row] = []
+        has_comments = not self._source.records
         for row in rows:
             cells = row.cells
-            if cells == self._header or (cells[0].startswith(("#", "`")) and is_comment(row)):
+            if cells == self._header or (
+                has_comments and cells[0].startswith(("#", "`")) and is_comment(row)
+            ):
                 self._skipped += 1
                 continue
             pending.append(row)
@@ -105,10 +108,13 @@ class Columns:
         if lacking > 0 and "".join(self._header[len(row.cells) :]).strip():
             self._short.append(row.line)
         if self._source.sheet is None and (extra := "".join(row.cells[self._width :]).strip()):
+            options = self._source.remarks.remedy(
+                f", or set {setting('separator')} or {setting('header_row')}", ""
+            )
             raise InputError(
                 f"has {len(row.cells)} cells but the header has {self._width}, which leaves {quote(extra)} "
-                f"over. Put quotes around any cell that contains {quote(self._source.separator or ',')}, "
-                f"or set {setting('separator')} or {setting('header_row')}.",
+                f"over. Put quotes around any cell that contains {quote(self._source.separator or ',')}"
+                f"{options}.",
                 self._source.at(row.line),
             )
         return row.cells[: self._width] + [""] * lacking
@@ -122,10 +128,14 @@ class Columns:
         repeats = Counter(map(plain, names))
         self.positions: dict[str, int] = {}
         self.headers: dict[str, str] = {}
+        self.headings: dict[str, str] = {}
+        group = ""
         for index, header in enumerate(names):
+            group = " ".join("".join(self.layout.groups[index : index + 1]).split()) or group
             if not header and not any(chunk.replace("\0", "").strip() for chunk in self._chunks[index]):
                 continue
             name = header or f"column {index + 1}"
             if (header and repeats[plain(header)] > 1) or (not header and name in repeats):
                 name = f"{name} (column {index + 1})"
             self.positions[name], self.headers[name] = index, header
+            self.headings[name] = f"{group} {header}".strip()

@@ -10,12 +10,13 @@ from epiplan.data.options import setting
 from epiplan.data.remarks import counted, quote
 from epiplan.data.source import Source
 from epiplan.data.values.cells import Kind, Row, is_value, kind_of
-from epiplan.data.vocabulary import DATE_WORD, NOTE_START, WEEK_WORD, is_total, words
+from epiplan.data.vocabulary import DATE_WORD, MONTH_WORD, NOTE_START, WEEK_WORD, is_total, words
 from epiplan.system.errors import InputError
 
 HEAD_ROWS = 200
 
 _UNIT = re.compile(r"#.*|\(.*\)|\[.*\]|[-%]?")
+_FORMAT = re.compile(r"^\s*[#(]|yy|aa/|jj|dd\W|^date$", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -26,10 +27,14 @@ class TableLayout:
     first: int
     kinds: dict[int, Kind]
     title: str
+    groups: Sequence[str] = ()
+    """The row just above the header, in which one heading may stand over several columns."""
 
 
 def find_layout(head: Sequence[Row], source: Source) -> TableLayout:
     """Where the data start, judged from the first rows. Whatever is skipped is noted."""
+    if source.records:
+        return TableLayout(head[0], 1, {}, "")
     kinds = _column_kinds(head)
     wanted = source.options.header_row
     if wanted is None:
@@ -43,7 +48,7 @@ def find_layout(head: Sequence[Row], source: Source) -> TableLayout:
             raise InputError(message, source.at(wanted))
         first = position + 1
     above = head[: first if position is None else position]
-    remedy = f"If that is wrong, set {setting('header_row')}."
+    remedy = source.remarks.remedy(f"If that is wrong, set {setting('header_row')}.")
     if above:
         start = quote(above[0].text())
         source.remarks.note(f"Skipped {counted(len(above), 'row')} above the table: {start}. {remedy}")
@@ -53,7 +58,8 @@ def find_layout(head: Sequence[Row], source: Source) -> TableLayout:
         source.remarks.note(f"Skipped {source.at(head[first].line)} as units: {quote(head[first].text())}.")
         first += 1
     header = None if position is None else head[position]
-    return TableLayout(header, first, kinds, " ".join(row.text() for row in above))
+    groups = above[-1].cells if header and above and above[-1].line == header.line - 1 else []
+    return TableLayout(header, first, kinds, " ".join(row.text() for row in above), groups)
 
 
 def _column_kinds(head: Sequence[Row]) -> dict[int, Kind]:
@@ -95,7 +101,7 @@ def _find_header(head: Sequence[Row], kinds: dict[int, Kind]) -> tuple[int | Non
         return (
             not is_comment(row),
             len(used.intersection(row.filled()) | {0}),
-            any(DATE_WORD.search(name) or WEEK_WORD.search(name) for name in names),
+            any(word.search(name) for name in names for word in (DATE_WORD, WEEK_WORD, MONTH_WORD)),
             -_fit(row, kinds)[0],
             _fit(row, kinds)[1] > 0,
             not NOTE_START.match(row.cells[0]),
@@ -159,7 +165,13 @@ def _is_units(row: Row, kinds: dict[int, Kind]) -> bool:
     if _fit(row, kinds)[1] and all(_UNIT.fullmatch(cell.strip()) for cell in row.cells):
         return True
     dated = [cell for index, cell in enumerate(row.cells) if kinds.get(index) is Kind.DATE]
-    return bool(dated) and not re.search(r"\d", "".join(dated))
+    # A case of unknown date has no digit either, but nor has it words where the numbers belong.
+    worded = any(
+        kinds.get(i) is Kind.NUMBER and kind_of(cell) is Kind.TEXT for i, cell in enumerate(row.cells)
+    )
+    return (
+        bool(dated) and not re.search(r"\d", "".join(dated)) and (worded or any(map(_FORMAT.search, dated)))
+    )
 
 
 def is_comment(row: Row) -> bool:
@@ -187,6 +199,8 @@ def is_note(row: Row, kinds: dict[int, Kind], *, after_gap: bool = False) -> boo
 def data_rows(tail: Sequence[Row], kinds: dict[int, Kind], source: Source) -> int:
     """How many of a table's last rows are data. The totals and notes that follow them are noted."""
     end = len(tail)
+    if source.records:
+        return end
     gaps = [later.line for earlier, later in pairwise(tail) if later.line > earlier.line + 1]
     spaced = len(gaps) * 2 > len(tail)
     while end > 1:

@@ -14,7 +14,7 @@ from epiplan.data.source import Source
 from epiplan.data.tables.layout import data_rows, is_comment
 from epiplan.data.values.cells import Kind, Row, kind_of
 from epiplan.data.values.numbers import read_numbers
-from epiplan.data.values.numerals import is_number, parse_number
+from epiplan.data.values.numerals import UNSAVED, UNSAVED_FAULT, is_number, parse_number
 from epiplan.data.vocabulary import folded, is_total
 from epiplan.system.errors import InputError
 
@@ -52,6 +52,8 @@ def _block(rows: list[Row], source: Source) -> list[Row]:
     """The rows of the matrix and its labels, without titles, notes and empty margins."""
     numeric = [row for row in rows if any(map(is_number, row.cells))]
     if not numeric:
+        if unsaved := [row for row in rows if UNSAVED in row.cells]:
+            raise InputError(UNSAVED_FAULT, source.at(unsaved[0].line))
         raise InputError(f"has no numbers. Check that it is the right file, or set {setting('separator')}.")
     typical = sorted(numeric, key=lambda row: len(row.filled()))[len(numeric) // 2]
     width = len(typical.filled())

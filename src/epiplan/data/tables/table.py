@@ -48,6 +48,7 @@ class Table:
             return name
         key, headers = name_key(name), self.store.headers
         found = [column for column in self.columns if key in (name_key(column), name_key(headers[column]))]
+        found = found or [column for column in self.columns if key == name_key(self.store.headings[column])]
         if len(found) > 1:
             message = f"{quote(name)} could be {some([quote(c) for c in found])}. Give one of these exactly."
             raise InputError(message, file=self.source.file)
@@ -71,6 +72,7 @@ class Table:
     def numbers(self, column: str, rows: Sequence[int] | None = None) -> NDArray[np.float64]:
         """Finite numbers, NaN where missing. The whole column settles their format, even with `rows`."""
         name = self.require(column)
+        self.warn_if_merged(name)
         return read_numbers(
             self.store.cells(name),
             rows,
@@ -79,6 +81,13 @@ class Table:
             lambda row: self.place(row, name),
             lambda: self._others(name),
         )
+
+    def warn_if_merged(self, name: str) -> None:
+        if line := self.source.merged.get(self.store.positions[name]):
+            self.source.remarks.warn(
+                f"In {quote(name)}, a merged cell's number was given to each cell that it covers, first in "
+                f"{self.source.at(line)}. If it is their total, it now counts more than once: unmerge it."
+            )
 
     def dates(self, column: str, rows: Sequence[int] | None = None) -> list[date]:
         """Days, or the first days of weeks. A missing date is an InputError; leave it out with `rows`."""
@@ -106,8 +115,11 @@ class Table:
                 yield from self.store.sample(column)
 
 
-def read_table(path: Path, options: ReadOptions = DEFAULTS) -> Table:
-    """Read a text table or an xlsx sheet that has at least one row of data. Bad input is an InputError."""
+def read_table(path: Path, options: ReadOptions | None = DEFAULTS) -> Table:
+    """Read a table that has at least one row of data. Bad input is an InputError.
+
+    Give None for `options` where the user has no way to set any, and no message will recommend one.
+    """
     try:
         rows, source = open_rows(path, options)
         return Table(Columns(rows, source), source)

@@ -1,10 +1,11 @@
 """The ways in which one cell can name a day, a week or a month."""
 
 import re
+from collections.abc import Iterable
 from contextlib import suppress
 from datetime import date, timedelta
-from functools import cache
 
+from epiplan.data.values.month_names import month_number, weekday_names
 from epiplan.data.vocabulary import folded
 
 _CLOCK = re.compile(
@@ -23,27 +24,46 @@ _NAMED = (
 )
 _ISO_WEEK_DAY = re.compile(r"(\d{4})-?w(\d\d)-?([1-7])")
 _YEAR, _WEEK = r"(?P<y>(?:1[89]|2[01])\d\d)", r"(?P<w>\d\d?)"
-_WEEK_MARK = r"(?P<mark>w|wk|week|kw|cw|ew|s|se|semaine|woche)[ .]?"
+_WEEK_MARK = (
+    r"(?P<mark>(?:iso|mmwr|epi|cdc)[- ]?week|week|wk?|[kcem]w|s|se|sem|sett?|semaine|settimana|semana"
+    r"|(?:kalender|melde)?woche|v|vecka|vko|viikko|u|uge|uke)[ .-]{0,2}"
+)
+_BEFORE_YEAR = r"(?: of | de | del |[-/_,. ]{1,3})"
 _WEEKS = (
-    re.compile(rf"{_YEAR}[-/_, ]{{0,2}}{_WEEK_MARK}{_WEEK}"),
-    re.compile(rf"{_WEEK_MARK}{_WEEK}[-/_, ]{{1,2}}{_YEAR}"),
+    re.compile(rf"{_YEAR}[-/_,. ]{{0,3}}{_WEEK_MARK}{_WEEK}"),
+    re.compile(rf"{_WEEK_MARK}{_WEEK}{_BEFORE_YEAR}{_YEAR}"),
+    re.compile(rf"{_WEEK}\.? ?{_WEEK_MARK}{_BEFORE_YEAR}?{_YEAR}"),
+    re.compile(rf"{_YEAR}[年년] ?第?{_WEEK}(?P<mark>[週周주])"),
+    re.compile(r"(?P<y>\d\d)-?(?P<mark>w)(?P<w>\d\d)"),
     re.compile(rf"{_YEAR}(?:[-/_ ]|(?=\d\d)){_WEEK}"),
     re.compile(rf"{_WEEK}[-/]{_YEAR}"),
 )
+_WEEK_ALONE = re.compile(rf"{_WEEK_MARK}{_WEEK}")
+_SHORT_MONTH = re.compile(rf"{_MONTH}\.?[-/ ']{{1,2}}(?P<y>\d\d)")
 _MONTHS = (
     re.compile(rf"{_YEAR}(?:[-/_. ]|(?=\d\d))(?P<n>\d\d?)"),
     re.compile(rf"(?P<n>\d\d?)[-/.]{_YEAR}"),
     re.compile(rf"{_YEAR}[-_ ]?(?P<mark>m)(?P<n>\d\d?)"),
     re.compile(rf"{_MONTH}{_GAP}?{_YEAR}"),
-    re.compile(rf"{_YEAR}{_GAP}?{_MONTH}"),
+    re.compile(rf"{_YEAR}{_GAP}?{_MONTH}\.?"),
+    re.compile(rf"{_YEAR}[年년] ?(?P<n>\d\d?)(?P<mark>[月월])"),
 )
 _SERIAL = re.compile(r"([2-6]\d{4})(?:[.,]\d+)?")
+_DAY_ZERO = {1900: date(1899, 12, 30), 1904: date(1904, 1, 1)}
 _UNIX = re.compile(r"([12]\d{9})(?:\d{3})?(?:\.\d+)?")
-# Not Croatian, whose month names mean other months in Czech and Polish.
-_LANGUAGES = "de de_AT fr it es pt nl sv da nb fi pl cs ro tr ru"
-_ENGLISH = "january february march april may june july august september october november december"
 
 ORDERS = ("dmy", "mdy", "ymd")
+WEEK_DAYS = 7
+
+
+def undecorated(cell: str) -> str:
+    """In lower case, and without the mark of a footnote."""
+    return folded(cell).rstrip("*†‡ ")
+
+
+def full_year(year: int) -> int:
+    """Two-digit years follow POSIX: 69 is 1969 and 68 is 2068."""
+    return year if year > 99 else year + (1900 if year > 68 else 2000)
 
 
 def day_readings(cell: str) -> dict[str, date]:
@@ -53,11 +73,11 @@ def day_readings(cell: str) -> dict[str, date]:
     """
     if not 6 <= len(cell) <= 60:
         return {}
-    text = _CLOCK.sub("", folded(cell))
+    text = _CLOCK.sub("", undecorated(cell))
     readings = _readings(text)
     if not readings and (opening := _WEEKDAY.match(text)):
         rest = _readings(text[opening.end() :])
-        if rest and opening[1] in _weekdays():
+        if rest and opening[1] in weekday_names():
             return rest
     return readings
 
@@ -75,56 +95,20 @@ def _readings(text: str) -> dict[str, date]:
         with suppress(ValueError):
             return {"any": date.fromisocalendar(*map(int, match.groups()))}
     elif match := next(filter(None, (pattern.fullmatch(text) for pattern in _NAMED)), None):
-        parts["any"] = match["y"], _month(match["m"]), match["d"]
+        parts["any"] = match["y"], month_number(match["m"]), match["d"]
     readings = {}
     for order, (year, month, day) in parts.items():
-        # Two-digit years follow POSIX: 69 is 1969 and 68 is 2068.
-        century = 0 if len(year) == 4 else 1900 if int(year) > 68 else 2000
+        number = int(year) if len(year) == 4 else full_year(int(year))
         with suppress(ValueError):
-            if 1000 <= century + int(year) <= 9000:
-                readings[order] = date(century + int(year), int(month), int(day))
+            if 1000 <= number <= 9000:
+                readings[order] = date(number, int(month), int(day))
     return readings
 
 
-def _month(name: str) -> int:
-    for number, english in enumerate(_ENGLISH.split(), 1):
-        if english.startswith(name):
-            return number
-    return _foreign_months().get(name, 0)
-
-
-@cache
-def _foreign_months() -> dict[str, int]:
-    from babel.dates import get_month_names
-
-    meanings: dict[str, set[int]] = {"mrz": {3}, "févr": {2}}
-    for language in _LANGUAGES.split():
-        for names in (
-            get_month_names("wide", "format", language),
-            get_month_names("wide", "stand-alone", language),
-            get_month_names("abbreviated", "format", language),
-        ):
-            for number, name in names.items():
-                meanings.setdefault(folded(name).rstrip("."), set()).add(number)
-    return {name: min(numbers) for name, numbers in meanings.items() if len(numbers) == 1}
-
-
-@cache
-def _weekdays() -> set[str]:
-    from babel.dates import get_day_names
-
-    return {
-        folded(name).rstrip(".")
-        for language in ["en", *_LANGUAGES.split()]
-        for names in (get_day_names("wide", locale=language), get_day_names("abbreviated", locale=language))
-        for name in names.values()
-    }
-
-
-def counted_day(cell: str) -> date | None:
+def counted_day(cell: str, system: int = 1900) -> date | None:
     """The day of an Excel serial number (1954 to 2091) or of a Unix time in seconds or milliseconds (UTC)."""
     if match := _SERIAL.fullmatch(cell.strip()):
-        return date(1899, 12, 30) + timedelta(int(match[1]))
+        return _DAY_ZERO[system] + timedelta(int(match[1]))
     if match := _UNIX.fullmatch(cell.strip()):
         return date(1970, 1, 1) + timedelta(int(match[1]) // 86_400)
     return None
@@ -132,22 +116,40 @@ def counted_day(cell: str) -> date | None:
 
 def week_parts(cell: str) -> tuple[int, int, str] | None:
     """The year, the week and the word for week ("" in a bare 2020-13) of a cell that may name a week."""
-    text = folded(cell)
+    text = re.sub(r" ?\(.*\)$", "", undecorated(cell))
     for pattern in _WEEKS:
         if match := pattern.fullmatch(text):
-            return int(match["y"]), int(match["w"]), match.groupdict().get("mark", "")
+            return full_year(int(match["y"])), int(match["w"]), match.groupdict().get("mark", "")
     return None
+
+
+def week_number(cell: str) -> int | None:
+    """The number in a label without a year, such as W09 or KW 9."""
+    return int(match["w"]) if (match := _WEEK_ALONE.fullmatch(undecorated(cell))) else None
 
 
 def month_parts(cell: str) -> tuple[date, bool] | None:
     """The first day of the month that a cell may name, and whether it can name nothing else."""
-    text = folded(cell)
+    text = undecorated(cell)
     for pattern in _MONTHS:
         if match := pattern.fullmatch(text):
             parts = match.groupdict()
-            if 1 <= (number := int(parts["n"]) if "n" in parts else _month(parts["m"])) <= 12:
+            if 1 <= (number := int(parts["n"]) if "n" in parts else month_number(parts["m"])) <= 12:
                 return date(int(parts["y"]), number, 1), "mark" in parts or "m" in parts
     return None
+
+
+def short_months(cells: Iterable[str], named: bool = False) -> dict[str, date]:
+    """Cells such as Mar-27, which are days as well, where a header has `named` months or they follow on."""
+    found = {
+        cell: date(full_year(int(match["y"])), number, 1)
+        for cell in cells
+        if (match := _SHORT_MONTH.fullmatch(undecorated(cell))) and (number := month_number(match["m"]))
+    }
+    firsts = set(found.values())
+    # Days, read as months of different years, would leave many months without the next.
+    lone = sum(next_month(first) not in firsts for first in firsts)
+    return found if named or (len(firsts) > 2 and lone <= 1 + len(firsts) // 10) else {}
 
 
 def next_month(day: date) -> date:

@@ -4,8 +4,9 @@ from enum import Enum, auto
 from functools import lru_cache
 from typing import NamedTuple
 
-from epiplan.data.values.calendars import is_date, week_parts
-from epiplan.data.values.numerals import WITHHELD, is_number
+from epiplan.data.values.calendars import week_parts
+from epiplan.data.values.numerals import UNSAVED, WITHHELD, is_number
+from epiplan.data.values.ranges import names_period
 from epiplan.data.vocabulary import is_missing
 
 
@@ -31,11 +32,11 @@ class Kind(Enum):
 
 @lru_cache(maxsize=4096)
 def kind_of(cell: str) -> Kind:
-    if is_number(cell):
+    if is_number(cell) or cell == UNSAVED:
         return Kind.NUMBER
     if is_missing(cell) or WITHHELD.fullmatch(cell.strip()):
         return Kind.MISSING
-    return Kind.DATE if is_date(cell) or week_parts(cell) else Kind.TEXT
+    return Kind.DATE if names_period(cell) or week_parts(cell) else Kind.TEXT
 
 
 def is_value(cell: str) -> bool:

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
-from datetime import date
+from datetime import date, timedelta
 
 from epiplan.data.options import setting
 from epiplan.data.remarks import quote
@@ -14,21 +14,34 @@ from epiplan.data.values.calendars import (
     day_readings,
     month_parts,
     next_month,
+    short_months,
     week_parts,
     week_start,
 )
+from epiplan.data.values.numerals import UNSAVED, UNSAVED_FAULT
+from epiplan.data.values.ranges import DayRange, range_readings
+from epiplan.data.values.week_systems import SYSTEM_NAMES, shown_system
 from epiplan.data.vocabulary import MONTH_WORD, WEEK_WORD, is_missing, words
 from epiplan.system.errors import InputError
 
 _ORDER_NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
-_SYSTEM_NAMES = {"iso": "ISO weeks, from Monday", "mmwr": "MMWR weeks, from Sunday"}
-_SYSTEM_WORDS = {
-    "iso": re.compile(r"\biso ?(week|year|8601)|woche|semaine|settimana|vecka|\b(kw|uge|uke)\b"),
-    "mmwr": re.compile(r"mmwr|epi ?week|semana epi"),
-}
-# The names that CDC gives to its surveillance systems and their measures, all reported by MMWR week.
-_CDC = re.compile(r"\b(cdc|fluview|flusurv|ilinet|ili ?total|nrevss|nndss|total specimens)\b|weighted ili")
 _LATE_UTC = re.compile(r"2[1-3]:00(:00(\.0+)?)? ?(Z|UTC|\+00(:?00)?)\s*$")
+# What databases and spreadsheets write where they have no date.
+_STAND_IN = re.compile(
+    r"(0000-00-00|0001-01-01|9999-\d\d-\d\d|1899-12-3[01]|1900-01-00|00[./]0[01][./](0000|1900)|00:00:00)\b"
+)
+_DAY_ZEROS = {date(1900, 1, 1), date(1970, 1, 1)}
+_LONE_YEARS = 10
+
+
+def _is_undated(cell: str) -> bool:
+    return cell != UNSAVED and (not re.search(r"\d", cell) or bool(_STAND_IN.match(cell.strip())))
+
+
+def _lone_day_zeros(dates: dict[str, date]) -> set[date]:
+    """The days from which computers count, where they lie years before all others and so stand for none."""
+    others = set(dates.values()) - _DAY_ZEROS
+    return {zero for zero in _DAY_ZEROS if others and min(others).year > zero.year + _LONE_YEARS}
 
 
 @dataclass
@@ -45,29 +58,55 @@ class DateReader:
     from_parts: bool = False
     weekly: bool = field(default=False, init=False)
     monthly: bool = field(default=False, init=False)
+    ends: dict[date, date] = field(default_factory=dict, init=False)
+    """Where cells are runs of days, the day after each run, by its first day."""
 
     def read(self, rows: Sequence[int] | None = None) -> list[date]:
         """The dates at `rows` (all by default). Every cell helps to settle the convention."""
-        distinct = dict.fromkeys(self.cells)
+        found = self.read_known(rows)
+        if None in found:
+            row = found.index(None) if rows is None else rows[found.index(None)]
+            raise InputError(self._fault(self.cells[row]), self.place(row), self.source.file)
+        return [day for day in found if day is not None]
+
+    def read_known(self, rows: Sequence[int] | None = None) -> list[date | None]:
+        """Like `read`, with None where a cell is empty, is in words alone or stands in for no date."""
+        distinct = [cell for cell in dict.fromkeys(self.cells) if not _is_undated(cell)]
         readings = {cell: found for cell in distinct if (found := day_readings(cell))}
+        ranges = {cell: runs for cell in distinct if cell not in readings and (runs := range_readings(cell))}
+        readings |= {cell: {order: run[0] for order, run in runs.items()} for cell, runs in ranges.items()}
         weeks = {cell: week for cell in distinct if cell not in readings and (week := week_parts(cell))}
         months = self._months([cell for cell in distinct if cell not in readings], len(weeks))
         self.monthly = len(months) > len(readings)
         self.weekly = len(weeks) > len(readings) and not self.monthly
         dates = months if self.monthly else self._weeks(weeks) if self.weekly else self._days(readings)
         chosen = self.cells if rows is None else [self.cells[row] for row in rows]
+        stand_ins = _lone_day_zeros(dates)
         for cell in dict.fromkeys(chosen):
-            if cell in dates:
-                continue
-            if not self.weekly and not self.monthly and (day := counted_day(cell)):
+            if cell in dates and cell in ranges:
+                self._record_end(cell, next(run for run in ranges[cell].values() if run[0] == dates[cell]))
+            elif cell not in dates and not _is_undated(cell):
+                if (day := self._counted(cell)) is None:
+                    row = next(row for row in rows or range(len(self.cells)) if self.cells[row] == cell)
+                    raise InputError(self._fault(cell), self.place(row), self.source.file)
                 dates[cell] = day
-                self.source.remarks.note(
-                    f"In {self._label}, numbers were read as Excel dates (1900 system) or Unix times (UTC)."
-                )
-                continue
-            row = next(row for row in rows or range(len(self.cells)) if self.cells[row] == cell)
-            raise InputError(self._fault(cell), self.place(row), self.source.file)
-        return list(map(dates.__getitem__, chosen))
+        return list(map({cell: day for cell, day in dates.items() if day not in stand_ins}.get, chosen))
+
+    def _record_end(self, cell: str, run: DayRange) -> None:
+        end = run[1] + timedelta(1)
+        if self.ends.setdefault(run[0], end) != end:
+            raise self._refuse(
+                cell, "begins with another period, but ends on another day. Keep one kind of row."
+            )
+
+    def _counted(self, cell: str) -> date | None:
+        system = 1904 if self.source.counts_from_1904 else 1900
+        if self.weekly or self.monthly or (day := counted_day(cell, system)) is None:
+            return None
+        self.source.remarks.note(
+            f"In {self._label}, numbers were read as Excel dates ({system} system) or Unix times (UTC)."
+        )
+        return day
 
     @property
     def _label(self) -> str:
@@ -76,13 +115,20 @@ class DateReader:
     def _refuse(self, cell: str, problem: str) -> InputError:
         return InputError(f"{quote(cell)} {problem}", self.place(self.cells.index(cell)), self.source.file)
 
+    def _assume(self, reading: str, other: str) -> None:
+        remarks = self.source.remarks
+        remarks.warn(f"{reading} {remarks.remedy(f'If that is wrong, set {other}.')}")
+
     def _fault(self, cell: str) -> str:
+        if cell == UNSAVED:
+            return UNSAVED_FAULT
         if is_missing(cell):
             return "the date is missing. Fill it in, or remove the row."
         if self.monthly:
             return f"{quote(cell)} is not a month. Write it like the others, such as 2020-03."
         if self.weekly:
-            return f"{quote(cell)} is not a week of that year. Correct it, or check {setting('weeks')}."
+            remedy = self.source.remarks.remedy(f"Correct it, or check {setting('weeks')}.")
+            return f"{quote(cell)} is not a week of that year. {remedy}"
         if day_readings(cell):
             return f"{quote(cell)} is not a date in the order given. Check {setting('date_order')}."
         return f"{quote(cell)} is not a date. Write a real day with its year, such as 2020-03-21."
@@ -90,7 +136,10 @@ class DateReader:
     def _months(self, cells: Sequence[str], weeks: int) -> dict[str, date]:
         """Nothing, unless the cells, their header, or a January straight after a December show months."""
         found = {cell: month for cell in cells if (month := month_parts(cell))}
-        firsts, header = {first for first, _ in found.values()}, words(self.name)
+        header = words(self.name)
+        short = short_months(cells, bool(MONTH_WORD.search(header)))
+        found |= {cell: (first, True) for cell, first in short.items()}
+        firsts = {first for first, _ in found.values()}
         if not any(certain for _, certain in found.values()):
             turns = any(first.month == 12 and next_month(first) in firsts for first in firsts)
             named = MONTH_WORD.search(header) and len(found) * 2 > weeks
@@ -163,12 +212,10 @@ class DateReader:
             order, reason = "dmy", "as is usual with dots"
         else:
             either = " or ".join(map(str, dict.fromkeys(meanings.values())))
-            remedy = setting("date_order", *meanings)
-            raise self._refuse(cell, f"could be {either}, and no other date tells which. Set {remedy}.")
-        self.source.remarks.warn(
-            f"In {self._label}, {quote(cell)} was read as {meanings[order]}, {reason}. "
-            f"If that is wrong, set {setting('date_order', *(o for o in meanings if o != order))}."
-        )
+            remedy = self.source.remarks.remedy(f"Set {setting('date_order', *meanings)}.")
+            raise self._refuse(cell, f"could be {either}, and no other date tells which. {remedy}")
+        other = setting("date_order", *(each for each in meanings if each != order))
+        self._assume(f"In {self._label}, {quote(cell)} was read as {meanings[order]}, {reason}.", other)
         return order
 
     def _weeks(self, weeks: dict[str, tuple[int, int, str]]) -> dict[str, date]:
@@ -176,38 +223,22 @@ class DateReader:
         if system is None:
             named = WEEK_WORD.search(words(self.name))
             if not named and all(week <= 12 and not mark for _, week, mark in weeks.values()):
-                raise self._refuse(
-                    next(iter(weeks)),
-                    "could be a month or a week. For months, head the column month, or write 2020M03. "
-                    f"For weeks, set {setting('weeks', 'iso', 'mmwr')}.",
+                remedy = self.source.remarks.remedy(
+                    "For months, head the column month, or write 2020M03. "
+                    f"For weeks, set {setting('weeks', 'iso', 'mmwr')}."
                 )
+                raise self._refuse(next(iter(weeks)), f"could be a month or a week. {remedy}")
             system = self._system(weeks)
-        self.source.remarks.note(f"In {self._label}, dates are {_SYSTEM_NAMES[system]}.")
+        self.source.remarks.note(f"In {self._label}, dates are {SYSTEM_NAMES[system]}.")
         return {cell: day for cell, (y, week, _) in weeks.items() if (day := week_start(y, week, system))}
 
     def _system(self, weeks: dict[str, tuple[int, int, str]]) -> str:
-        """The week calendar, from the years that have a week 53, else from the words around the column."""
-        long_years = {year for year, week, _ in weeks.values() if week == 53}
-        possible = [s for s in _SYSTEM_NAMES if all(week_start(year, 53, s) for year in long_years)]
-        if len(possible) == 1:
-            return possible[0]
-        cell, (_, _, mark) = next(iter(weeks.items()))
-        context = words(self.context)
-        for text in (f"{words(self.name)} {mark}", context if mark != "w" else ""):
-            named = [system for system, pattern in _SYSTEM_WORDS.items() if pattern.search(text)]
-            if len(named) == 1:
-                return named[0]
-        if _CDC.search(context) or "mmwr" in context:
-            system, reason = "mmwr", "as the table looks like one of CDC's"
-        elif mark == "w":
-            return "iso"
-        elif self.from_parts:
+        system, doubt = shown_system(list(weeks.values()), self.name, self.context)
+        if system is None and self.from_parts:
             problem = "could be an ISO week (from Monday) or an MMWR week (from Sunday)."
-            raise self._refuse(cell, f"{problem} Set {setting('weeks', 'iso', 'mmwr')}.")
-        else:
-            system, reason = "iso", "as the table does not say"
-        other = setting("weeks", "iso" if system == "mmwr" else "mmwr")
-        self.source.remarks.warn(
-            f"{self._label} was read as {_SYSTEM_NAMES[system]}, {reason}. If that is wrong, set {other}."
-        )
+            raise self._refuse(next(iter(weeks)), f"{problem} Set {setting('weeks', 'iso', 'mmwr')}.")
+        system = system or "iso"
+        if doubt:
+            other = setting("weeks", "iso" if system == "mmwr" else "mmwr")
+            self._assume(f"{self._label} was read as {SYSTEM_NAMES[system]}, {doubt}.", other)
         return system

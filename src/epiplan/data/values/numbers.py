@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from epiplan.data.options import setting
 from epiplan.data.remarks import quote, some
 from epiplan.data.source import Source
-from epiplan.data.values.numerals import WITHHELD, decimal_witnesses, parse_number
+from epiplan.data.values.numerals import UNSAVED, UNSAVED_FAULT, WITHHELD, decimal_witnesses, parse_number
 from epiplan.data.vocabulary import is_missing, plain
 from epiplan.system.errors import InputError
 
@@ -34,7 +34,9 @@ def read_numbers(
     def refuse(cell: str, problem: str) -> InputError:
         chosen_first = (row for row in rows or () if cells[row] == cell)
         where = place(next(chosen_first, cells.index(cell)))
-        return InputError(f"{quote(cell)} {problem}", where, source.file)
+        return InputError(
+            UNSAVED_FAULT if cell == UNSAVED else f"{quote(cell)} {problem}", where, source.file
+        )
 
     if source.options.decimal != "," and (simple := _read_simple(cells)) is not None:
         return simple if rows is None else simple[np.asarray(rows, np.intp)]
@@ -107,14 +109,10 @@ def _settle(
     elif source.separator is None and source.sheet is None and "." in cell and not like_counts:
         mark, reason = ".", "with a decimal point"
     else:
-        raise refuse(
-            cell,
-            f"could be {meanings['.']} or {meanings[',']}, and no other cell tells which. "
-            f"Give the decimal mark: {setting('decimal', '.', ',')}.",
-        )
+        remedy = source.remarks.remedy(f"Give the decimal mark: {setting('decimal', '.', ',')}.")
+        either = f"{meanings['.']} or {meanings[',']}"
+        raise refuse(cell, f"could be {either}, and no other cell tells which. {remedy}")
     other = "," if mark == "." else "."
-    source.remarks.warn(
-        f"In {label}, {quote(cell)} was read as {meanings[mark]}, {reason}. "
-        f"If it means {meanings[other]}, set {setting('decimal', other)}."
-    )
+    remedy = source.remarks.remedy(f"If it means {meanings[other]}, set {setting('decimal', other)}.")
+    source.remarks.warn(f"In {label}, {quote(cell)} was read as {meanings[mark]}, {reason}. {remedy}")
     return mark

@@ -9,6 +9,10 @@ from epiplan.data.vocabulary import plain
 # space to str.strip, and decoding removes it from text files, so it never reaches or comes from users.
 STORED = "\x1f"
 
+# Stands in a workbook's cell whose formula was never calculated.
+UNSAVED = "(a formula with no saved value)"
+UNSAVED_FAULT = "the cell is a formula with no saved value. Open the file in a spreadsheet, and save it."
+
 # A count that a publisher withholds, or a formula that failed.
 WITHHELD = re.compile(r"(<=?|≤) ?\d+|#[A-Z/0]{3,12}[!?]")
 

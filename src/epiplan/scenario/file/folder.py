@@ -7,13 +7,14 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from epiplan.data import ReadOptions
 from epiplan.scenario.file.schema import Column, TableKeys
 from epiplan.scenario.file.syntax import as_typed, backslash_fault
 from epiplan.system.characters import described, odd
 from epiplan.system.errors import InputError
 
 if TYPE_CHECKING:
-    from epiplan.data import ReadOptions, Series
+    from epiplan.data import Series
 
 # \\host\share with either slash, the device forms \\?\ and \??\, and addresses such as smb://host.
 _NETWORK = re.compile(r"\s*([\\/]{2}|[\\/]\?\?[\\/]|[a-z][a-z0-9+.-]+:[\\/]{2})", re.IGNORECASE)
@@ -70,7 +71,9 @@ class Folder:
             column=source.column,
             date_column=source.date_column,
             where=source.where,
+            exclude=source.exclude,
             sum_rows=source.sum_rows,
+            count=source.count,
             cumulative=cumulative,
             options=read_options(source),
         )
@@ -86,7 +89,5 @@ def _outside(name: str) -> InputError:
     return InputError(f'"{name}" is outside the folder being served. Copy it inside.')
 
 
-def read_options(keys: TableKeys) -> "ReadOptions":
-    from epiplan.data import ReadOptions
-
+def read_options(keys: TableKeys) -> ReadOptions:
     return ReadOptions(**{name: getattr(keys, name) for name in TableKeys.model_fields})

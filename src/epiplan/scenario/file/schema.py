@@ -2,11 +2,23 @@
 
 import math
 import re
+from dataclasses import fields
 from datetime import date, datetime
-from typing import Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Discriminator, Field, PlainValidator, Tag
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Discriminator,
+    Field,
+    PlainValidator,
+    Tag,
+    create_model,
+    model_validator,
+)
 
+from epiplan.data import ReadOptions
 from epiplan.scenario.file.syntax import as_typed
 
 MAX_DAYS = 36_500
@@ -80,6 +92,10 @@ def _listed(value: Any) -> Any:
     return value if isinstance(value, list) else [value]
 
 
+def _date_parts(value: Any) -> Any:
+    return ",".join(value) if isinstance(value, list) and all(isinstance(x, str) for x in value) else value
+
+
 def _form(value: Any) -> str:
     return "<table>" if isinstance(value, dict) else "<plain>"
 
@@ -93,6 +109,7 @@ Value = Annotated[float | str | list[float | str], PlainValidator(_per_group)]
 Date = Annotated[date, PlainValidator(day_of_calendar)]
 Moment = Annotated[date | float, PlainValidator(moment)]
 Label = Annotated[str, PlainValidator(_label)]
+CellText = Annotated[str, BeforeValidator(str)]
 Texts = Annotated[list[str], BeforeValidator(_listed), Field(max_length=MAX_LIMITS)]
 _PLAIN, _TABLE, _EITHER = Tag("<plain>"), Tag("<table>"), Discriminator(_form)
 
@@ -101,24 +118,24 @@ class Section(BaseModel):
     model_config = ConfigDict(extra="forbid", strict=True, frozen=True, defer_build=True)
 
 
-class TableKeys(Section):
-    """How to read a table, where the file itself leaves it open."""
+# How to read a table, where the file itself leaves it open: a key for each field of ReadOptions.
+if not TYPE_CHECKING:
+    TableKeys = create_model(
+        "TableKeys", __base__=Section, **{key.name: (key.type, key.default) for key in fields(ReadOptions)}
+    )
+else:
 
-    encoding: str | None = None
-    separator: str | None = None
-    decimal: str | None = None
-    date_order: str | None = None
-    weeks: str | None = None
-    sheet: str | int | None = None
-    header_row: int | None = None
+    class TableKeys(Section): ...
 
 
 class Column(TableKeys):
     file: str
     column: str | None = None
-    date_column: str | None = None
-    where: dict[str, Annotated[str, BeforeValidator(str)]] = {}
+    date_column: Annotated[str, BeforeValidator(_date_parts)] | None = None
+    where: dict[str, CellText] = {}
+    exclude: dict[str, Annotated[list[CellText], BeforeValidator(_listed)]] = {}
     sum_rows: bool = False
+    count: bool = False
 
 
 class Dated(Column):
@@ -299,6 +316,11 @@ class Observation(Column):
     incomplete_days: Annotated[int, Field(ge=0, le=MAX_DAYS)] | None = None
     target: Label | None = None
     location: Label | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _counted_rows_are_new(cls, keys: Any) -> Any:
+        return {"kind": "new", **keys} if isinstance(keys, dict) and keys.get("count") is True else keys
 
 
 class FitSpec(Section):

@@ -1,0 +1,1 @@
+"""Whether rows that are added up count the same people more than once."""
