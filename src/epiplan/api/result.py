@@ -84,9 +84,9 @@ class Result:
 
     def save_plot(self, path: str | os.PathLike[str]) -> None:
         """A PNG, SVG or PDF picture, by the name's ending."""
-        from epiplan.report.charts import plot
+        from epiplan.report.charts import caption, plot
 
-        title = f"{self._answer.scenario.name}\n{self._words.opening[0]}"
+        title = caption(self._answer.scenario.name, self._words.opening, self._words.headline)
         self._write(path, plot(self._answer, picture_format(Path(path)), title))
 
     def save_report(self, path: str | os.PathLike[str]) -> None:

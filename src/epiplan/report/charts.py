@@ -159,6 +159,11 @@ def legend(sheet: Figure, stack: Sequence[Axes], columns: int = 5) -> None:
     sheet.legend(entries.values(), entries, loc="outside lower center", ncols=columns)
 
 
+def caption(name: str, opening: Sequence[str], headline: str) -> str:
+    """What a picture that travels alone needs above it: the first steps, and the result's standing."""
+    return "\n".join(dict.fromkeys([name, " ".join(opening[:2]), headline]))
+
+
 def plot(answer: Answer, kind: str, title: str = "") -> bytes:
     """The calendar of measures above each limited quantity."""
     shown = panels(answer)
@@ -172,6 +177,6 @@ def plot(answer: Answer, kind: str, title: str = "") -> bytes:
             _draw_panel(axes, panel, answer, common_span(shown))
         legend(sheet, stack)
         if title:
-            sheet.suptitle(title, x=0.01, ha="left", wrap=True)
+            sheet.suptitle(title, x=0.01, ha="left", wrap=True, fontsize=10.5)
 
-    return rendered(draw, (9, sum(heights) + 1.4), kind)
+    return rendered(draw, (9, sum(heights) + 1.7), kind)

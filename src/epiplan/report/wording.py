@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from functools import cached_property
 from textwrap import shorten
 
-from epiplan.answers.answer import Answer
 from epiplan.answers.costs import valued_parts
 from epiplan.answers.explanation import Explanation
 from epiplan.answers.fragility import WIDEST, Sensitivity
@@ -14,7 +13,7 @@ from epiplan.report.alerts.stage_table import spoken, stage_table
 from epiplan.report.numbers import figure
 from epiplan.report.sentences.limits import LimitDetails
 from epiplan.report.sentences.opening import Opening
-from epiplan.report.sentences.phrases import Phrases
+from epiplan.report.sentences.phrases import AboutAnswer
 from epiplan.report.sentences.proof import ProofDetails
 from epiplan.scenario.file.calendar import Period
 from epiplan.scenario.history import fitted_days, replans_past
@@ -30,16 +29,8 @@ def in_force(level: str, measures: Sequence[str], controls: Mapping[str, float] 
 
 
 @dataclass(frozen=True)
-class Wording:
-    answer: Answer
+class Wording(AboutAnswer):
     explanation: Explanation
-
-    def _on(self, day: float) -> str:
-        return self.answer.scenario.calendar.spoken(day)
-
-    @property
-    def _say(self) -> Phrases:
-        return Phrases(self.answer.scenario, self.answer.problem)
 
     @cached_property
     def opening(self) -> list[str]:

@@ -11,7 +11,7 @@ from epiplan.answers.alerts.outlook import BANDS, Fan
 from epiplan.answers.panels import heading, labelled_unit
 from epiplan.policies.rules import AlertStage
 from epiplan.report.alerts.wording import PolicyWording
-from epiplan.report.charts import TimeAxis, legend, shade, shortened
+from epiplan.report.charts import TimeAxis, caption, legend, shade, shortened
 from epiplan.report.rendering import BLUE, VERMILION, rendered
 
 _BASELINE = "#d5dbe3"
@@ -71,6 +71,8 @@ def policy_plot(words: PolicyWording, kind: str) -> bytes:
             axes.set_title(shortened(heading(scenario, fan.title), 60), fontweight="bold")
             axes.set_ylabel(shortened(labelled_unit(scenario, fan.title), 30))
         legend(sheet, stack, 4)
-        sheet.suptitle(f"{scenario.name}\n{words.opening[0]}", x=0.01, ha="left", wrap=True)
+        sheet.suptitle(
+            caption(scenario.name, words.opening, words.headline), x=0.01, ha="left", wrap=True, fontsize=10.5
+        )
 
-    return rendered(draw, (9, sum(heights) + 2), kind)
+    return rendered(draw, (9, sum(heights) + 2.3), kind)

@@ -1,17 +1,15 @@
 """An alert rule's answer in plain sentences. The terminal, the report and the page all use these."""
 
-import math
 from dataclasses import dataclass
 
 from epiplan.answers.alerts.policy import PolicyAnswer
 from epiplan.answers.alerts.record import Overshoot, Record
-from epiplan.answers.side_searches import BUDGET
-from epiplan.policies.confidence import fewest_draws
 from epiplan.policies.readings import Watched
 from epiplan.report.alerts.claims import claims
 from epiplan.report.alerts.opening import RuleOpening
+from epiplan.report.alerts.shortfall import excess_text, shortfall
 from epiplan.report.alerts.stage_table import INDEX, StageTable, stage_table
-from epiplan.report.numbers import figure, rounded
+from epiplan.report.numbers import figure
 from epiplan.report.sentences.phrases import Phrases, percent
 from epiplan.scenario.labels import Labels
 
@@ -107,37 +105,7 @@ class PolicyWording:
 
     @property
     def shortfall(self) -> list[str]:
-        """What would make up for a rule that is not shown to hold."""
-        record = self.answer.record
-        if record.verdict == "holds":
-            return []
-        found = [self._needed(each) for each in record.overshoots if each.needed is not None]
-        if found:
-            found = [f"For this rule, {' and '.join(found)} would do."]
-        if not record.exact and record.held / record.draws >= record.share:
-            least = f"at least {fewest_draws(record.share):,}" if record.held == record.draws else "more"
-            found.append(f"{record.draws:,} fresh draws are too few to show it. It would take {least}.")
-        if self.answer.settings is not None:
-            found.append("That no rule could do better is not proved.")
-        return found
-
-    def _needed(self, each: Overshoot) -> str:
-        assert each.needed is not None
-        if (bound := each.eased(each.needed)) is None:
-            return f"easing {each.limit} by {self._amount(each, rounded(each.needed, True))}"
-        value = figure(rounded(bound, each.cap))
-        return (
-            f"a max_cost of {value}"
-            if each.limit == BUDGET
-            else f"a {'capacity' if each.cap else 'bound'} of {value} in {each.limit}"
-        )
-
-    def _amount(self, each: Overshoot, excess: float) -> str:
-        if not math.isfinite(excess):
-            return "an undefined amount"
-        reach = each.eased(excess)
-        amount = f"{figure(100 * excess, 3)}%" if each.relative else figure(excess, 3)
-        return amount if reach is None else f"{amount} (to {figure(reach)})"
+        return shortfall(self.answer)
 
     @property
     def outcomes(self) -> list[str]:
@@ -159,7 +127,7 @@ class PolicyWording:
         return [*found, *map(self._overshoot, record.overshoots), *[stuck] * bool(record.stuck)]
 
     def _overshoot(self, each: Overshoot) -> str:
-        usual, worst = self._amount(each, each.median), self._amount(each, each.worst)
+        usual, worst = excess_text(each, each.median), excess_text(each, each.worst)
         limit = self._say.limit(each.limit)
         if each.draws == 1:
             return f"{limit} breaks{' in 1 draw' * (not self._single)}, by {worst}."

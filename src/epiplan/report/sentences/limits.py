@@ -4,27 +4,18 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from epiplan.answers.answer import Answer
 from epiplan.answers.explanation import Explanation
 from epiplan.answers.limit_replay import LimitReplay
 from epiplan.answers.side_searches import BUDGET, Obstacle
 from epiplan.hybrid.outcome import Extreme, Violation
 from epiplan.report.numbers import figure, rounded
-from epiplan.report.sentences.phrases import Phrases
+from epiplan.report.sentences.phrases import AboutAnswer
 from epiplan.scenario.recovery import DUE, Breach
 
 
 @dataclass(frozen=True)
-class LimitDetails:
-    answer: Answer
+class LimitDetails(AboutAnswer):
     explanation: Explanation
-
-    def _on(self, day: float) -> str:
-        return self.answer.scenario.calendar.spoken(day)
-
-    @property
-    def _say(self) -> Phrases:
-        return Phrases(self.answer.scenario, self.answer.problem)
 
     @property
     def limits(self) -> list[str]:

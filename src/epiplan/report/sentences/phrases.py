@@ -5,6 +5,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from epiplan.answers.answer import Answer
 from epiplan.answers.curves import quantity_name
 from epiplan.hybrid.problem import Problem
 from epiplan.report.numbers import figure
@@ -106,3 +107,17 @@ class Phrases:
         if not self.scenario.spec.levels:
             return on_top or "no measures"
         return f'"{level}"' + f" with {on_top}" * bool(on_top)
+
+
+@dataclass(frozen=True)
+class AboutAnswer:
+    """What all the analyst's sentences start from. Their dates are short, and have their year."""
+
+    answer: Answer
+
+    def _on(self, day: float) -> str:
+        return self.answer.scenario.calendar.spoken(day)
+
+    @property
+    def _say(self) -> Phrases:
+        return Phrases(self.answer.scenario, self.answer.problem)

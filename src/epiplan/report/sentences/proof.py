@@ -4,25 +4,16 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from epiplan.answers.answer import Answer
 from epiplan.report.numbers import figure, rounded
-from epiplan.report.sentences.phrases import Phrases
+from epiplan.report.sentences.phrases import AboutAnswer
 from epiplan.scenario.recovery import DUE
 
 
 @dataclass(frozen=True)
-class ProofDetails:
+class ProofDetails(AboutAnswer):
     """`aim` is what the objective is called."""
 
-    answer: Answer
     aim: str
-
-    def _on(self, day: float) -> str:
-        return self.answer.scenario.calendar.spoken(day)
-
-    @property
-    def _say(self) -> Phrases:
-        return Phrases(self.answer.scenario, self.answer.problem)
 
     @property
     def proof(self) -> list[str]:

@@ -31,16 +31,16 @@ class Folder:
 
     def place(self, name: str) -> Path:
         """Where a name leads. A backslash parts folders on every system, so that a scenario can travel."""
+        if self.fence is not None:
+            self._keep_inside(name, self.fence)
         path = self.path / name
         return path if os.path.exists(path) else self.path / name.replace("\\", "/")
 
     def find(self, name: str) -> Path:
         if (spelt := as_typed(name)) != name:
             raise backslash_fault(spelt)
-        if self.fence is not None:
-            self._keep_inside(name, self.fence)
+        path = self.place(name)
         try:
-            path = self.place(name)
             inside = self.fence is None or path.resolve().is_relative_to(self.fence.resolve())
             found = inside and path.is_file()
         except (OSError, RuntimeError, ValueError):
