@@ -57,11 +57,7 @@ def sweep(
     outputs = SweepOutputs(out or Path(f"{scenario.stem}-sweep.csv"), plot, as_json)
     # A case may name a table of its own, which must not be written over either.
     named = {value for case in listed for value in case.values() if isinstance(value, str)}
-    tables = [
-        loaded.folder.place(name)
-        for name in named
-        if name.lower().endswith((".csv", ".xlsx")) and name.isprintable()
-    ]
+    tables = [loaded.folder.place(name) for name in named if "." in name and name.isprintable()]
     outputs.check([*loaded.files, *filter(None, [cases, rule]), *tables])
     if plot:
         layout(

@@ -15,7 +15,7 @@ from epiplan.answers.answer import Answer
 from epiplan.answers.panels import Panel, common_span, panels
 from epiplan.formulas.program import Array
 from epiplan.report.numbers import figure
-from epiplan.report.rendering import BLUE, GREEN, GREY, INK, PURPLE, VERMILION, rendered
+from epiplan.report.rendering import BLUE, GREEN, GREY, INK, PURPLE, VERMILION, rendered, write_title
 from epiplan.scenario.file.calendar import Calendar
 
 _BAR = 0.7  # A full bar of the calendar, as a share of its row.
@@ -177,6 +177,6 @@ def plot(answer: Answer, kind: str, title: str = "") -> bytes:
             _draw_panel(axes, panel, answer, common_span(shown))
         legend(sheet, stack)
         if title:
-            sheet.suptitle(title, x=0.01, ha="left", wrap=True, fontsize=10.5)
+            write_title(sheet, title)
 
     return rendered(draw, (9, sum(heights) + 1.7), kind)

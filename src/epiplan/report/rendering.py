@@ -2,6 +2,7 @@
 
 import io
 import logging
+import textwrap
 import threading
 import warnings
 from collections.abc import Callable, Iterator
@@ -11,6 +12,7 @@ from typing import Any
 import matplotlib as mpl
 from matplotlib.figure import Figure
 from matplotlib.text import Text
+from rich.cells import cell_len
 
 from epiplan.report.fonts import DEFAULT, FontWarning, fonts_for
 
@@ -27,6 +29,7 @@ _STYLE: dict[Any, Any] = {
     "svg.hashsalt": "epiplan",
     "text.parse_math": False,  # A name with dollar signs stays a name.
 }
+_TITLE_LETTERS_PER_INCH = 13.2
 _drawing = threading.RLock()
 
 
@@ -48,6 +51,13 @@ def rendered(draw: Callable[[Figure], None], size: tuple[float, float], kind: st
     for each in choice.warnings:
         warnings.warn(each, FontWarning, stacklevel=2)
     return output.getvalue()
+
+
+def write_title(sheet: Figure, text: str) -> None:
+    """Wrapped here, because Matplotlib's own wrapping reads dollar signs as mathematics."""
+    room = _TITLE_LETTERS_PER_INCH * sheet.get_figwidth()
+    lines = (textwrap.fill(x, int(room * len(x) / max(cell_len(x), len(x)))) for x in text.split("\n") if x)
+    sheet.suptitle("\n".join(lines), x=0.01, ha="left", fontsize=10)
 
 
 @contextmanager

@@ -42,7 +42,9 @@ def read_json(path: Path) -> Any:
 
 def holds_json(path: Path) -> bool:
     tables = (".csv", ".tsv", ".xlsx", ".xlsm", ".xls", ".ods", ".gz", ".zip")
-    return path.suffix.lower() not in tables and read_text(path).lstrip()[:1] in ("{", "[")
+    # What was pasted with a comment or a code fence above it is still meant as JSON.
+    openings = ("{", "[", "//", "/*", "```")
+    return path.suffix.lower() not in tables and read_text(path).lstrip().startswith(openings)
 
 
 def read_periods(path: Path, scenario: Scenario) -> list[Period]:

@@ -12,7 +12,7 @@ from epiplan.answers.panels import heading, labelled_unit
 from epiplan.policies.rules import AlertStage
 from epiplan.report.alerts.wording import PolicyWording
 from epiplan.report.charts import TimeAxis, caption, legend, shade, shortened
-from epiplan.report.rendering import BLUE, VERMILION, rendered
+from epiplan.report.rendering import BLUE, VERMILION, rendered, write_title
 
 _BASELINE = "#d5dbe3"
 _DARKEST = 1.45  # Past the end of the calendar's shades, since neighbours in a stack must differ more.
@@ -71,8 +71,6 @@ def policy_plot(words: PolicyWording, kind: str) -> bytes:
             axes.set_title(shortened(heading(scenario, fan.title), 60), fontweight="bold")
             axes.set_ylabel(shortened(labelled_unit(scenario, fan.title), 30))
         legend(sheet, stack, 4)
-        sheet.suptitle(
-            caption(scenario.name, words.opening, words.headline), x=0.01, ha="left", wrap=True, fontsize=10.5
-        )
+        write_title(sheet, caption(scenario.name, words.opening, words.headline))
 
     return rendered(draw, (9, sum(heights) + 2.3), kind)

@@ -10,7 +10,7 @@ from epiplan.fitting.forecasts.scores import scored
 from epiplan.fitting.observations import Observed
 from epiplan.formulas.program import Array
 from epiplan.report.charts import TimeAxis, legend, shortened
-from epiplan.report.rendering import BLUE, GREY, INK, VERMILION, rendered
+from epiplan.report.rendering import BLUE, GREY, INK, VERMILION, rendered, write_title
 
 _SERIES_INCHES, _COURSE_INCHES = 2.6, 1.9
 _LINEAR_UP_TO = 12  # Times the highest count.
@@ -54,7 +54,7 @@ def fit_plot(fit: Calibration, kind: str) -> bytes:
             )
             axis.dress(axes, *span)
         legend(sheet, stack, 4)
-        sheet.suptitle(fit.scenario.name, x=0.01, ha="left", wrap=True)
+        write_title(sheet, fit.scenario.name)
 
     return rendered(draw, (9, 1.2 + sum(heights)), kind)
 
