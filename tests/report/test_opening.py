@@ -84,6 +84,14 @@ def test_a_plan_is_called_best_only_as_far_as_its_bound_goes(valid, status, boun
     assert words in text
 
 
+def test_a_budget_alone_still_qualifies_the_claim():
+    result = epiplan.check(scenario(**{"limits.max_cost": 5, "objective.minimize": "peak(I)"}), OPEN)
+    assert opening(result).startswith("This schedule obeys the rules of the scenario")
+    text = opening(result, status="optimal", bound=result.objective)
+    assert f"Intensive care peaks at {peak():,} beds." in text
+    assert "No plan within the budget is better." in text
+
+
 def test_a_replay_is_not_called_a_proof(valid):
     assert "are proved to hold if the model's numbers" in opening(valid)
     text = opening(valid, verification=replace(valid.verification, verdict="checked"))

@@ -89,6 +89,8 @@ class RuleOpening:
             scope = [f"from {say.date(float(problem.kept_until))} on"] * bool(problem.kept)
             scope += ["in a typical simulated epidemic"] * (not self.single)
             level = fan.steady_bound
+            if level is not None and fan.peak > level:  # The sentence on its breaking follows.
+                level = None
             amount = say.amount(name, value) if level is None else say.out_of(name, value, figure(level), "")
             yield f"{say.says(name, 'peak', ', '.join(scope))} at about {amount}."
         for limit in (each.label for each in problem.temporal if DUE in each.names):
@@ -107,18 +109,20 @@ class RuleOpening:
         if usual is None or worst is None or each.bound is None or not math.isfinite(worst):
             return ""
         usually, most = (apart(value, each.bound)[0] for value in (usual, worst))
+        same = usually == most
         most = (
             self.say.cost(most)
             if each.limit == BUDGET
             else self.say.amount(self.say.limited(each.limit), most)
         )
-        return f", at {most}" if each.draws == 1 else f", typically at {usually} and at worst at {most}"
+        return f", at {most}" if same else f", typically at {usually} and at worst at {most}"
 
     def _cost(self) -> Iterator[str]:
         record, say = self.record, self.say
         if self.answer.scenario.labels.cost_unit:
             low, _, high = (figure(each, 3) for each in record.cost_spread)
-            spread = f" on average, and from {low} to {high} nine times in ten" * (not self.single)
+            spread = f" on average, and from {low} to {high} nine times in ten"
+            spread = "" if self.single else " on average" if low == high else spread
             discounted = ", discounted," * bool(self.answer.scenario.spec.objective.discount_per_year)
             past = "With the days that have passed, the" if self.answer.problem.kept else "The"
             yield f"{past} measures{discounted} cost {say.cost(figure(record.mean_cost, 3))}{spread}."

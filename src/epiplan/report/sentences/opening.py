@@ -23,6 +23,7 @@ class Opening:
     def __init__(self, answer: Answer, explanation: Explanation) -> None:
         self.answer, self.explanation = answer, explanation
         self.say, self.loads = Phrases(answer.scenario, answer.problem), LoadSentences(answer, explanation)
+        self.limited = bool(answer.problem.temporal + answer.problem.goals)
 
     def paragraphs(self) -> list[str]:
         """The first is one sentence, which can stand alone."""
@@ -66,6 +67,8 @@ class Opening:
         elif replans_past(answer.scenario):
             last = self.say.date(fitted_days(answer.scenario) - 1, year=True)
             yield f"This is a what-if, which decides anew the days up to {last}."
+        elif answer.settings is None and not self.limited:
+            yield "This schedule obeys the rules of the scenario, which sets no limit on the epidemic."
         elif answer.settings is None:
             yield f"In the model, this schedule keeps the limits{self.loads.judged_from()}{self._given_up()}."
 
@@ -93,7 +96,8 @@ class Opening:
         if answer.outcome.status == "optimal":
             sooner = "finishes sooner, and none that finishes then " * answer.problem.earliest
             within = f" by more than {most}" * ((gap or 0) > _NO_GAP)
-            valid = "that keeps the limits " * bool(answer.problem.temporal + answer.problem.goals)
+            budget = "within the budget " * (answer.problem.min_reward is not None)
+            valid = "that keeps the limits " if self.limited else budget
             yield f"No plan {valid}{sooner}is {better}{within}."
         elif gap is None or gap > 0.999 or answer.problem.earliest:
             yield f"It is the best plan found, and a {better} one may exist."
@@ -103,7 +107,7 @@ class Opening:
     def _sureness(self) -> Iterator[str]:
         answer, verification = self.answer, self.answer.outcome.verification
         assert verification is not None
-        if not answer.valid or not answer.problem.temporal + answer.problem.goals:
+        if not answer.valid or not self.limited:
             yield "These figures are only as right as the model's numbers."
         else:
             proved = verification.verdict == "proved"
