@@ -75,6 +75,10 @@ class Value:
         """Zeros come in from the left."""
         return self._binary("lshr", "lshr", self, other)
 
+    def halved(self, times: Value) -> Value:
+        """A whole number over a power of two, rounded down."""
+        return self._binary("ashr", "ashr", self, times)
+
     __radd__, __rmul__ = __add__, __mul__
 
     def __neg__(self) -> Value:

@@ -185,7 +185,7 @@ def bound_by_intervals(run: Run) -> str:
             telling = width > usual or seconds > _LONG_PASS
             slow = telling and not run.floor - before > _WORTHWHILE * (run.loss - run.floor)
             width *= _GROWTH
-            if run.settled or not found.cell_size or slow or width > widest:
+            if run.settled or found.exact or slow or width > widest:
                 break
             if 1.5 * _GROWTH * seconds > run.remaining:
                 break

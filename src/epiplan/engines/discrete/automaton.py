@@ -152,7 +152,29 @@ class Automaton:
         depth = len(self._alike) + 1
         return np.array([[*path[: -depth - 1 : -1], *[self.rest] * depth][:depth]])
 
-    def moves(self, layer: int, memories: Indices) -> Moves:
+    def recent_by_move(self, memories: Indices) -> Indices:
+        """Such rows for each memory and each mode that may follow it."""
+        count = len(self.modes)
+        return np.column_stack(
+            [np.tile(np.arange(count), len(memories)), self.history(memories).repeat(count, 0)]
+        )
+
+    def forgetting(self, memories: Indices, rules: Collection[int]) -> Indices:
+        """The memories as they would be had some rules, given by number, been ignored from the start."""
+        if not rules:
+            return memories
+        known, place = np.unique(memories, return_inverse=True)
+        rows = self._rows[known]
+        for rule in rules:
+            rows[:, self._counters(rule)] = self._rows[0, self._counters(rule)]
+        return self._interned(rows)[place]
+
+    def _counters(self, rule: int) -> slice:
+        first = len(self._alike) + _COUNTERS * rule
+        return slice(first, first + _COUNTERS)
+
+    def moves(self, layer: int, memories: Indices, ignored: Collection[int] = ()) -> Moves:
+        """Ignoring rules only admits more plans."""
         old, depth = self._rows[memories], len(self._alike)
         cost = self._costs[layer][np.searchsorted(self._befores, old[:, 0])]
         which, mode = np.nonzero(np.isfinite(cost))
@@ -163,9 +185,8 @@ class Automaton:
             rows[:, column] = alike[rows[:, column]]
         allowed = np.ones(len(rows), dtype=bool)
         for i in range(len(self.problem.rules)):
-            allowed &= self._obey(
-                i, layer, mode, rows[:, depth + _COUNTERS * i : depth + _COUNTERS * (i + 1)]
-            )
+            if i not in ignored:
+                allowed &= self._obey(i, layer, mode, rows[:, self._counters(i)])
         after = np.full(cost.shape, -1)
         after[which[allowed], mode[allowed]] = self._interned(rows[allowed])
         return Moves(after, cost)

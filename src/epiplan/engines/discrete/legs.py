@@ -54,6 +54,11 @@ class LegSchedule:
         self._cuts, self._legs = sorted({*self._cuts, *new}), {}
         return bool(new)
 
+    @property
+    def revision(self) -> int:
+        """It rises whenever the legs change."""
+        return len(self._cuts)
+
     def legs(self, layer: int) -> list[Leg]:
         if layer not in self._legs:
             last = max(self.times[-1], self.problem.hold_until)

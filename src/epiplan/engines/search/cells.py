@@ -41,6 +41,8 @@ class Cells:
         self._scale = np.maximum(abs(system.initial), 1.0)
         self.weights = np.ones((points.automaton.layers, len(system.names)))
         """By layer, for the states at its end."""
+        self.highest = dict(zip(system.names, abs(system.initial), strict=True))
+        """The size that each state reaches along the reference plan."""
 
     def measured(self, states: Array) -> Array:
         with np.errstate(all="ignore"):
@@ -66,6 +68,9 @@ class Cells:
             state = moved[0]
             ends.append(state)
             jacobians.append((moved[1:] - state).T / self._unit(state)[:, None] / _NUDGE)
+        self.highest = dict(
+            zip(self.highest, np.nanmax(abs(np.array([points.system.initial, *ends])), axis=0), strict=True)
+        )
         weights = _reach(self._pulls(np.array(ends), path), jacobians)
         if np.isfinite(weights).all() and weights.any():
             # Other plans meet the limits at other times, so every layer has a little of the average.
@@ -132,7 +137,7 @@ class CellSorter:
     """
 
     def __init__(self, cells: Cells, boxes: bool, width: int, budget: float) -> None:
-        self._cells, self._boxes, self._width, self._budget = cells, boxes, width, budget
+        self._cells, self._boxes, self.width, self._budget = cells, boxes, width, budget
         self._sizes: list[float] = []
         self._next = 0.0
 
@@ -144,11 +149,11 @@ class CellSorter:
         self, layer: int, states: Array, cost: Array, further: Array, memory: Indices
     ) -> tuple[Indices, int]:
         """Each state's group, and their number. Boxes with different memories never share one."""
-        if len(cost) <= self._width:
+        if len(cost) <= self.width:
             return np.arange(len(cost)), len(cost)
         groups = np.empty(len(cost), np.int64)
         coordinates, kind = self._coordinates(layer, states, cost, further, memory)
-        size, most = self._next or 1e-3, 2 * self._width
+        size, most = self._next or 1e-3, 2 * self.width
         while (
             not self._next
             and size > _FINEST
@@ -162,7 +167,7 @@ class CellSorter:
             elif size > _COARSEST and kind.any():
                 size, kind = _RESTART, 0 * kind
         self._sizes.append(size)
-        self._next = min(max(size * max(count / self._width, 0.1) ** 0.4, _FINEST), _COARSEST)
+        self._next = min(max(size * max(count / self.width, 0.1) ** 0.4, _FINEST), _COARSEST)
         return groups, count
 
     def _coordinates(

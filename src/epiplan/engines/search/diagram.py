@@ -6,6 +6,7 @@ valid plan is missed, so the best path bounds them all.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -14,12 +15,18 @@ from numpy.typing import NDArray
 from epiplan.engines.discrete.automaton import Indices
 from epiplan.engines.search import merging
 from epiplan.engines.search.cells import COST_WEIGHT, Cells, CellSorter
+from epiplan.engines.search.pace import Pace
 from epiplan.engines.search.stepper import Moved, Stepper
 from epiplan.engines.search.system import NO_VALUE
 from epiplan.formulas.program import Array
 
 _PATHS = 4
 _PEAK_WEIGHT = 0.1
+_SHORTLIST = 3  # With a guide, this many times the width are sorted into cells.
+_NODES_PER_MEMORY, _FEW_MEMORIES = 50, 100
+
+Guide = Callable[[int, Array, Array, Indices], Array | None]
+"""From the number of steps, states, their costs and memories: the least loss to come, if that is known."""
 
 
 class TooWide(Exception):
@@ -45,6 +52,8 @@ class Findings:
     """From boxes: no plan of the length aimed at has a lower loss."""
     cell_size: float = 0.0
     """The typical side of a cell. 0 where no layer was too wide."""
+    exact: bool = True
+    """Whether nothing was merged, and no rule ignored."""
 
 
 @dataclass(frozen=True)
@@ -72,9 +81,18 @@ class _Edges:
 
 class Pass:
     def __init__(
-        self, stepper: Stepper, cells: Cells, aim: Aim, width: int, accuracy: float, room: int
+        self,
+        stepper: Stepper,
+        cells: Cells,
+        aim: Aim,
+        width: int,
+        accuracy: float,
+        room: int,
+        guide: Guide | None = None,
+        pace: Pace | None = None,
     ) -> None:
-        """`room` is the most edges that one layer may have."""
+        """`room` is the most edges that one layer may have. With a `pace`, the width is only the first."""
+        self._guide, self._pace, self._work, self._ignored = guide, pace, 0, list[int]()
         self.stepper, self.aim, self.accuracy, self.room = stepper, aim, accuracy, room
         self.automaton, self.boxes = stepper.automaton, stepper.system.boxes
         kind, self.system = self.automaton.problem.objective.kind, stepper.system
@@ -91,8 +109,12 @@ class Pass:
             start, np.zeros(1), np.zeros(1), self.system.least_values[None], np.zeros(1, np.int64)
         )
         while nodes is not None:
+            self._work += len(nodes.cost)
+            if self._pace and (affordable := self._pace.widest(len(self._trail), self._work)) < math.inf:
+                self._sorter.width = int(min(affordable, self.room / (2 * len(self.automaton.modes)))) or 1
             nodes = self._expand(len(self._trail), nodes)
         self._found.cell_size = self._sorter.typical_size
+        self._found.exact = not (self._found.cell_size or self._ignored)
         self._found.deepest = self._found.paths[0] if self._found.paths else self._path(0)
         return self._found
 
@@ -103,7 +125,7 @@ class Pass:
             edges = edges[np.argsort(stage.drives[edges.move], kind="stable")]
         moved = self.stepper.move(stage, nodes.states, edges.parent, stage.drives[edges.move], self.accuracy)
         spent = self._spent(nodes, edges, moved)
-        ahead = self._ahead(layer + 1)
+        ahead = 0.0 if layer + 1 == self.aim.layers else self.stepper.ahead(layer + 1)
         rows, value = self._surviving(moved, nodes.value[edges.parent], spent + ahead if self.by_sum else 0.0)
         if not len(rows):
             return None
@@ -117,20 +139,47 @@ class Pass:
                 ends, final = self._surviving(held, value, spent if self.by_sum else 0.0)
             if self._finish(edges[ends], spent[ends], final) or last:
                 return None
-        return self._merged(layer, edges, moved, rows, spent, value, after[edges.move])
+        memory = after[edges.move]
+        if self._guide is not None:
+            best = self._promising(self._guide(layer + 1, moved.states[rows], edges.cost, memory), spent)
+            edges, rows, spent, value, memory = (
+                edges[best],
+                rows[best],
+                spent[best],
+                value[best],
+                memory[best],
+            )
+        if not len(rows):
+            return None
+        return self._merged(layer, edges, moved, rows, spent, value, self._within_width(memory))
+
+    def _promising(self, ahead: Array | None, spent: Array) -> Indices:
+        if ahead is None:
+            return np.arange(len(spent))
+        loss = ahead + (spent if self.by_cost or self.by_sum else 0.0)
+        best = np.sort(np.argsort(loss, kind="stable")[: _SHORTLIST * self._sorter.width])
+        return best[loss[best] < self.aim.cutoff]
+
+    def _within_width(self, memory: Indices) -> Indices:
+        """Boxes with different memories cannot merge. If they are too many, rules are let go."""
+        rules = set(range(len(self.automaton.problem.rules) * self.boxes)).difference(self._ignored)
+
+        def count(memories: Indices) -> int:
+            return int(np.count_nonzero(np.bincount(memories)))
+
+        while rules and count(memory) > max(self._sorter.width / _NODES_PER_MEMORY, _FEW_MEMORIES):
+            present = np.unique(memory)
+            rule = min(sorted(rules), key=lambda each: count(self.automaton.forgetting(present, [each])))
+            rules.remove(rule)
+            self._ignored.append(rule)
+            memory = self.automaton.forgetting(memory, [rule])
+        return memory
 
     def _spent(self, nodes: _Nodes, edges: _Edges, moved: Moved) -> Array:
         if not self.by_sum:
             return edges.cost
         spent = nodes.spent[edges.parent] + self._weight * (edges.cost - nodes.cost[edges.parent])
         return spent if moved.gain is None else spent + moved.gain
-
-    def _ahead(self, steps: int) -> float:
-        """The least that can still be added to what was spent, after so many steps."""
-        if steps == self.aim.layers:
-            return 0.0
-        left = float(self.automaton.times[-1] - self.automaton.times[steps])  # A delay only shortens it.
-        return (self._weight and self._weight * self.automaton.least[steps]) + self.system.least_gain * left
 
     def _edges(self, layer: int, nodes: _Nodes) -> tuple[_Edges, Indices, Indices]:
         """The moves that are allowed and affordable; and by move, the recent modes and the new memory."""
@@ -140,15 +189,13 @@ class Pass:
         present = np.flatnonzero(np.bincount(nodes.memory))
         slot = np.zeros(present[-1] + 1, np.int64)
         slot[present] = np.arange(len(present))
-        slot, moves = slot[nodes.memory], automaton.moves(layer, present)
+        slot, moves = slot[nodes.memory], automaton.moves(layer, present, self._ignored)
         cost = np.where(moves.after >= 0, moves.cost, np.inf).T.take(slot, axis=1) + nodes.cost
         least = cost + automaton.least[layer + 1]
         possible = np.isfinite(least) & (least <= automaton.budget)
         chosen = np.flatnonzero(self._below_cutoff(least, possible) if self.by_cost else possible)
         mode, parent = np.divmod(chosen, len(slot))
-        recent = np.column_stack(
-            [np.tile(np.arange(count), len(present)), automaton.history(present).repeat(count, 0)]
-        )
+        recent = automaton.recent_by_move(present)
         return (
             _Edges(parent, mode, slot[parent] * count + mode, cost.ravel()[chosen]),
             recent,

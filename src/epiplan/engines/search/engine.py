@@ -12,10 +12,13 @@ from epiplan.engines.discrete.automaton import Automaton
 from epiplan.engines.discrete.legs import LegSchedule
 from epiplan.engines.run import GaveUp, Run, Stop
 from epiplan.engines.search.cells import Cells
-from epiplan.engines.search.diagram import Aim, Findings, Pass, TooWide
+from epiplan.engines.search.diagram import Aim, Findings, Guide, Pass, TooWide
+from epiplan.engines.search.grid.axes import axes_of
+from epiplan.engines.search.grid.refinement import Refinement
 from epiplan.engines.search.improvement import improvements, rounded
+from epiplan.engines.search.pace import Pace
 from epiplan.engines.search.running_loss import with_running_loss
-from epiplan.engines.search.stepper import LOOKS, Stepper
+from epiplan.engines.search.stepper import COARSEST, LOOKS, Stepper
 from epiplan.engines.search.system import NO_BOUND, system_of, with_ceilings
 from epiplan.hybrid.pulses import sharp_moments
 
@@ -23,10 +26,11 @@ _GROWTH = 3.0
 _LEAST_GROWTH = 1.3
 _FIRST_WORK = 5e7  # Instructions times edges in the first pass.
 _FIRST_WIDTHS = (8, 1000)
-_FINEST, _COARSEST, _FINEST_FOR_POINTS = 1e-12, 1e-4, 1e-8  # Relative errors allowed in an integration step.
+_FINEST, _FINEST_FOR_POINTS = 1e-12, 1e-8  # Relative errors allowed in an integration step.
 _WIDE_GAP = 0.25
 _HEAD_START, _RELAXATION_SHARE, _DESCENT_SHARE = 0.1, 0.2, 0.15  # Shares of the time.
 _LATE, _IDLE_ROUNDS = 0.5, 2
+_LAST_PASS_SHARE = 0.85  # Of the time left. The rest goes to plans.
 _PASS_MARGIN = 1.2  # A pass may take this much longer than its width suggests.
 _NEARLY_VALID = 1e-6  # A path that breaks a limit by a larger share is not worth verifying.
 _FACE_BYTES, _EDGE_BYTES, _TRAIL_BYTES = 24, 160, 6
@@ -53,9 +57,10 @@ class Search:
         self.problem = with_ceilings(self.problem, self.schedule)
         self._stop_at_pulses()
         self.automaton = Automaton(self.problem, self.schedule.remembered)
-        self.accuracy = _COARSEST
+        self.accuracy = COARSEST
         self._tried: set[tuple[int, ...]] = set()
-        self._refinements = 0
+        self._refinements, self._gridded, self._relaxed = 0, False, False
+        self._guide: Guide | None = None
         self._last_proof = 0, -math.inf
         self._assemble(watch_bounds=False)
 
@@ -90,28 +95,43 @@ class Search:
         return min(first, widest), widest
 
     def solve(self) -> None:
-        run, (first, widest), relaxed = self.run, self.widths, False
+        run, (first, widest) = self.run, self.widths
         self.find(first, scout=True)
         offer_constant_plans(run)
-        width, idle = first, 0
+        width, idle, pace = first, 0, None
         while True:
             began, before = run.seconds, (run.loss, run.finish, self._refinements, self.accuracy)
-            merged = self.prove(width)
+            merged = self.prove(width, pace)
+            seconds = run.seconds - began
+            if merged and not run.settled and not self._gridded:
+                self._refine_grid()
             if run.settled:
                 return
-            if merged and not relaxed and self._beam_needs_help(width > first, idle):
-                relaxed, paused = True, run.seconds
+            if merged and self._beam_needs_help(width > first, idle):
                 self.improve_locally()
-                began += run.seconds - paused
             if merged:
                 # While the gap is wide, a better plan is the likelier gain.
                 self.find(min(2 * width, widest) if self._far else max(width // 3, first))
                 idle = 0 if run.loss < before[0] else idle + 1
-                width = self._wider(width, widest, run.seconds - began)
+                width, pace = self._wider(width, widest, seconds)
             elif before == (run.loss, run.finish, self._refinements, self.accuracy):
                 raise GaveUp("a better plan is too close to a limit to be either verified or ruled out")
             if run.settled:
                 return
+
+    def _refine_grid(self) -> None:
+        """For a single outbreak. What each pass learns of the loss to come guides the search for plans."""
+        run, self._gridded = self.run, True
+        if (axes := axes_of(self.problem, self.schedule, self.cells.highest, self.automaton.budget)) is None:
+            return
+        grid, more = Refinement(run, self.points, axes), True
+        while more and not run.settled:
+            more, before = grid.refine(), run.loss
+            if not run.settled:
+                self._guide = grid.ahead
+                self.find(self.widths[0])
+            if run.loss < before and self._far:
+                self._descend(self._path_of_plan())
 
     @property
     def _far(self) -> bool:
@@ -120,6 +140,8 @@ class Search:
     def _beam_needs_help(self, widened: bool, idle: int) -> bool:
         """`idle` counts the rounds since the plan last improved. A cheapest plan is seldom missed."""
         used = self.run.seconds / self.run.settings.time_limit
+        if self._relaxed:
+            return False
         if self.problem.objective.terms:
             return widened or used > _HEAD_START
         return self._far and (used > _LATE or (used > _HEAD_START and idle >= _IDLE_ROUNDS))
@@ -128,9 +150,9 @@ class Search:
         """Move the switches of the best plan, and those of a rounded optimum of the continuous relaxation."""
         from epiplan.engines.smooth.descent import relaxed_optimum
 
-        run, automaton = self.run, self.automaton
+        run, automaton, self._relaxed = self.run, self.automaton, True
         if run.plan is not None:
-            self._descend([automaton.modes.index(dict(step.actions)) for step in run.plan.steps])
+            self._descend(self._path_of_plan())
         if self.problem.earliest:
             return
         shares = relaxed_optimum(
@@ -138,6 +160,10 @@ class Search:
         )
         if shares is not None and (path := rounded(automaton, shares)) is not None:
             self._descend(path)
+
+    def _path_of_plan(self) -> list[int]:
+        assert self.run.plan is not None
+        return [self.automaton.modes.index(dict(step.actions)) for step in self.run.plan.steps]
 
     def _descend(self, path: list[int]) -> None:
         found, deadline = [], self.run.seconds + _DESCENT_SHARE * self.run.remaining
@@ -147,17 +173,17 @@ class Search:
                 break
         self._offer(found[::-1])
 
-    def _wider(self, width: int, widest: int, seconds: float) -> int:
-        """The next width: as much wider as the memory and the time that is left allow."""
+    def _wider(self, width: int, widest: int, seconds: float) -> tuple[int, Pace | None]:
+        """The next width. If that pass is the last that there is time for, a pace for it to use what is left."""
         if widest < _LEAST_GROWTH * width:
             raise TooWide
-        wanted = self._needed_growth(width)
-        affordable = self.run.remaining / (_PASS_MARGIN * seconds + 1e-3)
-        if affordable < _LEAST_GROWTH:
-            raise Stop(f"the time limit of {self.run.settings.time_limit:g} s left no room for a finer pass")
+        wanted, run = self._needed_growth(width), self.run
+        affordable = run.remaining / (_PASS_MARGIN * seconds + 1e-3)
         # Better one last pass as wide as can be than two of which the second is cut off.
-        growth = wanted if affordable > wanted * (1 + _LEAST_GROWTH) else affordable
-        return min(math.ceil(width * growth), widest)
+        if affordable > wanted * (2 + _GROWTH):
+            return min(math.ceil(width * wanted), widest), None
+        pace = Pace(lambda: run.remaining, _LAST_PASS_SHARE, self.automaton.layers, math.inf)
+        return min(math.ceil(width * affordable), widest), pace
 
     def _needed_growth(self, width: int) -> float:
         """The floor tends to rise with the log of the width. Where the goal is in reach, aim past it."""
@@ -189,10 +215,10 @@ class Search:
             if self.run.plan is None:
                 self.cells.fit(found.deepest)
 
-    def prove(self, width: int) -> bool:
+    def prove(self, width: int, pace: Pace | None = None) -> bool:
         """Raise the floor, or the earliest finish. Returns whether a wider pass could do more."""
         run, aim = self.run, self._aims()[0]
-        found = self.one_pass(self.boxes, aim, width)
+        found = self.one_pass(self.boxes, aim, width, pace)
         # Integration error should stay well below what merging loses.
         self.accuracy = max(min(self.accuracy, found.cell_size / 20), self.accuracy / 30, _FINEST)
         if aim.soonest and (found.paths or run.plan):
@@ -202,11 +228,12 @@ class Search:
             run.raise_floor(math.inf if aim.soonest else found.floor)
         if not run.settled:
             self._offer(found.paths)
-        return found.cell_size > 0
+        return not found.exact
 
-    def one_pass(self, stepper: Stepper, aim: Aim, width: int) -> Findings:
+    def one_pass(self, stepper: Stepper, aim: Aim, width: int, pace: Pace | None = None) -> Findings:
+        guide = None if stepper.system.boxes else self._guide
         accuracy = self.accuracy if stepper.system.boxes else max(self.accuracy / 10, _FINEST_FOR_POINTS)
-        return Pass(stepper, self.cells, aim, width, accuracy, self._room).run()
+        return Pass(stepper, self.cells, aim, width, accuracy, self._room, guide, pace).run()
 
     def _offer(self, paths: list[list[int]]) -> bool:
         """Offer paths until one is taken. From each that the verifier rejects, learn where to look."""

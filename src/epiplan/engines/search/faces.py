@@ -15,10 +15,11 @@ from epiplan.formulas.expression import (
     apply,
     is_absolute,
     ordered,
+    substitute,
     symbol,
     whole_exponent,
 )
-from epiplan.formulas.ranges import Range, ranges
+from epiplan.formulas.ranges import EVERYTHING, Range, ranges
 
 Pair = tuple[Expr, Expr]
 
@@ -45,7 +46,9 @@ class Faces:
     def __init__(self, roots: Sequence[Expr], states: Collection[str], domain: Mapping[str, Range]) -> None:
         self._states, self._ranges = frozenset(states), ranges(roots, domain)
         self._whole: dict[Expr, Pair] = {}
+        self._elasticities: dict[Expr, Range] = {}
         for node in ordered(roots):
+            self._elasticities[node] = self._elasticity(node)
             self._whole[node] = self._pair(node, [self._whole[arg] for arg in node.args])
 
     def over_box(self, root: Expr) -> Pair:
@@ -57,6 +60,8 @@ class Faces:
         for node in ordered([root], lambda node: state in node.names):
             if state not in node.names:
                 found[node] = self._whole[node]
+            elif self._saturates(node):
+                found[node] = (substitute(node, {state: symbol(face)}),) * 2
             else:
                 held = symbol(face), symbol(face)
                 found[node] = self._pair(node, [found[arg] for arg in node.args]) if node.args else held
@@ -66,6 +71,29 @@ class Faces:
         low, high = self._ranges[node]
         return 1 if low >= 0 else -1 if high <= 0 else 0
 
+    def _elasticity(self, node: Expr) -> Range:
+        """The range of d log |node| / d log x, for a node of one sign that holds one state, x, at most."""
+        inner, count = [self._elasticities[arg] for arg in node.args], len(node.names & self._states)
+        if count == 0:
+            return 0.0, 0.0
+        if count > 1 or not self._sign(node) or not all(map(self._sign, node.args)):
+            return EVERYTHING
+        if not inner:
+            return (1.0, 1.0) if self._sign(node) > 0 else EVERYTHING
+        a, b, last = inner[0], inner[-1], node.args[-1]
+        if node.op in ("neg", "mul") or (node.op == "div" and self._ranges[last][0] > 0):
+            b = {"neg": (0.0, 0.0), "mul": b, "div": (-b[1], -b[0])}[node.op]
+            return a[0] + b[0], a[1] + b[1]
+        if node.op in ("add", "min", "max") and self._sign(node.args[0]) == self._sign(last):
+            return min(a[0], b[0]), max(a[1], b[1])
+        power = 0.5 if node.op == "sqrt" else float(last.value or 0) if node.op == "pow" else 0.0
+        return (power * a[0], power * a[1]) if power > 0 else EVERYTHING
+
+    def _saturates(self, node: Expr) -> bool:
+        """Whether it holds a state on both sides, and yet grows in size with it, as x / (1 + x) does."""
+        twice = node.op in ("mul", "div") and all(not self._states.isdisjoint(x.names) for x in node.args)
+        return twice and self._elasticities[node][0] >= 0
+
     def _pair(self, node: Expr, args: list[Pair]) -> Pair:
         if not args:
             ranging = node.name in self._states
@@ -73,6 +101,10 @@ class Faces:
         if all(low is high for low, high in args):
             value = apply(node.op, *(low for low, _ in args))
             return value, value
+        if self._saturates(node):
+            (state,) = node.names & self._states
+            low, high = (substitute(node, {state: symbol(face(state))}) for face in (lower, upper))
+            return (low, high) if self._sign(node) > 0 else (high, low)
         a, b, signs = args[0], args[-1], [self._sign(arg) for arg in node.args]
         match node.op:
             case "add":

@@ -46,7 +46,6 @@ _ZERO_GUARD = 1e9  # Lets the chance padding vanish for a face that stays exactl
 _SAFETY, _LEAST_FACTOR, _GREATEST_FACTOR, _EXPONENT = 0.9, 0.1, 4.0, -1 / 5
 """Step size control, as in Hairer, Norsett and Wanner, Solving ODEs I, section II.4."""
 _SHORTEST_STEP = 1e-10  # As a share of the leg.
-_MAX_TRIES = 50_000
 
 
 def workspace(size: int, outputs: int) -> int:
@@ -66,6 +65,8 @@ class _Block:
     size: Value
     outputs: Value
     accuracy: Value
+    patience: Value
+    """How many steps may be tried in a leg."""
 
     def __post_init__(self) -> None:
         banks = [self.work + self.size * i for i in range(_BANKS + 1)]
@@ -161,7 +162,9 @@ class _Block:
             pieces = code.function("ceil", (end - t.value) / lesser(h.value, leg[LONGEST]))
             step = (end - t.value) / pieces
             error = self._attempt(t.value, step)
-            alive = self._alive(error, step < (end - leg[BEGINS]) * _SHORTEST_STEP, tries.value > _MAX_TRIES)
+            alive = self._alive(
+                error, step < (end - leg[BEGINS]) * _SHORTEST_STEP, tries.value > self.patience
+            )
             ratio = code.largest_lane(alive.choose(error, 0.0))
             factor = code.function("pow", ratio + 1e-20, _EXPONENT) * _SAFETY
             h.value = step * lesser(greater(factor, _LEAST_FACTOR), _GREATEST_FACTOR)
@@ -197,6 +200,7 @@ def _advance(
     size: Whole,
     outputs: Whole,
     accuracy: Float,
+    patience: Whole,
     legs: Floats,
     leg_count: Whole,
     inputs: Floats,
@@ -210,7 +214,7 @@ def _advance(
     margin: Floats,
     value: Floats,
 ) -> Value:
-    block = _Block(code, routines, cells, work, table, size, outputs, accuracy)
+    block = _Block(code, routines, cells, work, table, size, outputs, accuracy, patience)
     lanes, highest = block.start.viewed(FLOAT), block.highest.viewed(FLOAT)
     first, h, most = code.variable(0, WHOLE), code.variable(1e300), code.variable(0, WHOLE)
     with code.repeat() as done:

@@ -26,7 +26,7 @@ def with_running_loss(problem: Problem, check: Callable[[], None]) -> Problem:
     `problem` has its parameters written in. With several groups, no one of them is the loss.
     """
     objective, timing = problem.objective, problem.timing
-    if objective.kind != "sum" or len(objective.groups) > 1:
+    if objective.kind not in ("sum", "final") or len(objective.groups) > 1:
         return problem
     assert isinstance(timing, Grid)
     ((final, peaks),), end = objective.groups, timing.times[-1]
@@ -46,7 +46,7 @@ def with_running_loss(problem: Problem, check: Callable[[], None]) -> Problem:
         initial={**problem.initial, GAIN: number(0)},
         odes={**problem.odes, GAIN: counting * total(x * problem.odes[name] for name, x in summed.items())},
         signals={**problem.signals, _COUNTING: Signal((end,), (Fraction(1), Fraction(0)))},
-        objective=replace(objective, terms=(rest, *peaks)),
+        objective=replace(objective, kind="sum", terms=(rest, *peaks)),
     )
     # Errors are relative, so each step starts from about what a step adds, and not from zero.
     *_, last = Replay(new, accuracy=1e-4, check=check).along(Plan((Step(end, problem.rest),)), end, end)

@@ -17,6 +17,8 @@ from epiplan.native.routines import vectors
 _CHUNK_WORK = 2_000_000  # Instructions times lanes times steps. No result depends on the number of threads.
 _SLIGHT_WORK = 20_000  # Instructions times lanes for which a fine accuracy costs next to nothing.
 _FINE = 1e-8
+COARSEST = 1e-4
+"""The largest relative error allowed in an integration step."""
 LOOKS = 8  # The fewest steps per layer where rates depend on time.
 
 
@@ -47,6 +49,8 @@ class Stepper:
     pool: Executor
     check: Callable[[], None]
     steps_per_leg: int = 10
+    patience: int = 50_000
+    """A state that needs more steps for a leg becomes NaN."""
 
     def stage(self, layer: int, recent: Indices) -> Stage:
         """A layer for each row of `recent` modes. It includes a fixed end that falls here."""
@@ -79,8 +83,19 @@ class Stepper:
         ]
         return Stage(np.array(rows, dtype=float).reshape(-1, len(kernel.LEG_COLUMNS)), inputs, drives)
 
-    def move(self, stage: Stage, states: Array, parent: Indices, drive: Indices, accuracy: float) -> Moved:
-        """Move `states[parent]`, each under its drive. It is fastest where equal drives are adjacent."""
+    def move(
+        self,
+        stage: Stage,
+        states: Array,
+        parent: Indices,
+        drive: Indices,
+        accuracy: float,
+        alone: bool = False,
+    ) -> Moved:
+        """Move `states[parent]`, each under its drive. It is fastest where equal drives are adjacent.
+
+        A caller that is itself on one of the pool's threads must do it `alone`.
+        """
         equations, count = self.system.equations, len(parent)
         if count * equations.work <= _SLIGHT_WORK and self.system.boxes:
             accuracy = min(accuracy, _FINE)
@@ -100,16 +115,31 @@ class Stepper:
             rows, room = slice(first, first + size), vectors(kernel.workspace(len(table), equations.outputs))
             return advance(
                 *(equations.addresses, equations.cells.copy(), room, table, len(table), equations.outputs),
-                *(accuracy, stage.legs, len(stage.legs), stage.inputs, *stage.inputs.shape[1:]),
+                *(
+                    accuracy,
+                    self.patience,
+                    stage.legs,
+                    len(stage.legs),
+                    stage.inputs,
+                    *stage.inputs.shape[1:],
+                ),
                 *(states, parent[rows], drive[rows], len(parent[rows])),
                 *(moved.states[rows], moved.margin[rows], moved.value[rows]),
             )
 
-        steps = work(0) if count <= size else max(self.pool.map(work, range(0, count, size)))
-        self.steps_per_leg = max(steps, 4)
+        share = map if alone or count <= size else self.pool.map
+        steps = max(share(work, range(0, count, size)), default=0)
+        if not alone:
+            self.steps_per_leg = max(steps, 4)
         if not self.system.boxes:
             moved.margin[~np.isfinite(moved.states).all(axis=1)] = np.inf
         return self._gain_taken(moved) if GAIN in self.system.names else moved
+
+    def ahead(self, steps: int) -> float:
+        """The least that cost and running loss can still add, after so many steps."""
+        automaton, weight = self.automaton, self.automaton.problem.objective.cost_weight
+        left = float(automaton.times[-1] - automaton.times[steps])  # A delay only shortens it.
+        return (weight and weight * automaton.least[steps]) + self.system.least_gain * left
 
     def _gain_taken(self, moved: Moved) -> Moved:
         faces = slice(self.system.names.index(GAIN), None, len(self.system.names))

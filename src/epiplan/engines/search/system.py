@@ -55,9 +55,15 @@ class System:
 
 
 def system_of(
-    problem: Problem, schedule: LegSchedule, boxes: bool, watch_bounds: bool, ranging: Collection[str] = ()
+    problem: Problem,
+    schedule: LegSchedule,
+    boxes: bool,
+    watch_bounds: bool,
+    ranging: Collection[str] = (),
+    wanted: Collection[str] = (),
 ) -> System:
-    """`problem` has its parameters written in. States that reach no limit or objective are left out.
+    """`problem` has its parameters written in. States that reach no limit or objective are left out,
+    unless they are `wanted`.
 
     The states' own bounds seldom bind, so they are limits only with `watch_bounds`.
     The box of a state in `ranging` starts as wide as its bounds.
@@ -67,7 +73,7 @@ def system_of(
     goals = [inequalities(each.condition) for each in problem.goals]
     objective, domain = problem.objective, domain_of(problem, schedule)
     read = [side for condition in always + goals for side in sides(condition)] + [*problem.objective.terms]
-    names = problem.feeding([*(each.names for each in read), [GAIN]])
+    names = problem.feeding([*(each.names for each in read), [GAIN], wanted])
     slopes = [problem.odes[name] for name in names]
     span: Callable[[Expr], Pair] = lambda root: (root, root)  # noqa: E731
     states = names

@@ -1,0 +1,1 @@
+"""Bounds for a single outbreak, on ever finer grids, each pruned by the one before."""
