@@ -29,7 +29,6 @@ _FIRST_WIDTHS = (8, 1000)
 _FINEST, _FINEST_FOR_POINTS = 1e-12, 1e-8  # Relative errors allowed in an integration step.
 _WIDE_GAP = 0.25
 _HEAD_START, _RELAXATION_SHARE, _DESCENT_SHARE = 0.1, 0.2, 0.15  # Shares of the time.
-_LATE, _IDLE_ROUNDS = 0.5, 2
 _LAST_PASS_SHARE = 0.85  # Of the time left. The rest goes to plans.
 _PASS_MARGIN = 1.2  # A pass may take this much longer than its width suggests.
 _NEARLY_VALID = 1e-6  # A path that breaks a limit by a larger share is not worth verifying.
@@ -98,7 +97,7 @@ class Search:
         run, (first, widest) = self.run, self.widths
         self.find(first, scout=True)
         offer_constant_plans(run)
-        width, idle, pace = first, 0, None
+        width, pace = first, None
         while True:
             began, before = run.seconds, (run.loss, run.finish, self._refinements, self.accuracy)
             merged = self.prove(width, pace)
@@ -107,12 +106,11 @@ class Search:
                 self._refine_grid()
             if run.settled:
                 return
-            if merged and self._beam_needs_help(width > first, idle):
+            if merged and self._beam_needs_help:
                 self.improve_locally()
             if merged:
                 # While the gap is wide, a better plan is the likelier gain.
                 self.find(min(2 * width, widest) if self._far else max(width // 3, first))
-                idle = 0 if run.loss < before[0] else idle + 1
                 width, pace = self._wider(width, widest, seconds)
             elif before == (run.loss, run.finish, self._refinements, self.accuracy):
                 raise GaveUp("a better plan is too close to a limit to be either verified or ruled out")
@@ -137,14 +135,10 @@ class Search:
     def _far(self) -> bool:
         return self.run.plan is None or self.run.floor < self.run.loss - _WIDE_GAP * abs(self.run.loss)
 
-    def _beam_needs_help(self, widened: bool, idle: int) -> bool:
-        """`idle` counts the rounds since the plan last improved. A cheapest plan is seldom missed."""
-        used = self.run.seconds / self.run.settings.time_limit
-        if self._relaxed:
-            return False
-        if self.problem.objective.terms:
-            return widened or used > _HEAD_START
-        return self._far and (used > _LATE or (used > _HEAD_START and idle >= _IDLE_ROUNDS))
+    @property
+    def _beam_needs_help(self) -> bool:
+        wanted = self._far or bool(self.problem.objective.terms)
+        return wanted and not self._relaxed and self.run.seconds > _HEAD_START * self.run.settings.time_limit
 
     def improve_locally(self) -> None:
         """Move the switches of the best plan, and those of a rounded optimum of the continuous relaxation."""
@@ -174,7 +168,7 @@ class Search:
         self._offer(found[::-1])
 
     def _wider(self, width: int, widest: int, seconds: float) -> tuple[int, Pace | None]:
-        """The next width. If that pass is the last that there is time for, a pace for it to use what is left."""
+        """The next width. If there is time for only that pass, a pace for it to use what is left."""
         if widest < _LEAST_GROWTH * width:
             raise TooWide
         wanted, run = self._needed_growth(width), self.run

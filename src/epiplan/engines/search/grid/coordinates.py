@@ -1,6 +1,6 @@
 """A problem rewritten, exactly, in terms of an outbreak's scale and shape.
 
-The scale is a weighted sum of the core, such as E + I, and the shape is the ratios to it, such as I / (E + I).
+The scale is a weighted sum of the core, such as E + I, and the shape is the ratios to it, as of I.
 Given the pool, the ratios hardly depend on the scale, and they forget where they started. So a box that is
 wide in scale stays narrow in shape. The pool, and a reservoir that refills it, are held as sums, in which the
 flows between their members cancel.
