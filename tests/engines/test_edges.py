@@ -10,8 +10,8 @@ from support.scenarios import periods, sir
 
 import epiplan
 from epiplan.engines.run import Run, Settings
-from epiplan.engines.search import stepper
-from epiplan.engines.search.engine import Search
+from epiplan.engines.search.motion import stepper
+from epiplan.engines.search.passes import Search
 
 # A stage falls below zero in the first two, and the pair's estimate vanishes for the growth in the others.
 BLIND = [(0.12, 0.28, 2000, 7), (0.2, 0.34, 10000, 28), (0.88, 0.27, 100, 7), (0.57, 0.21, 500, 10)]

@@ -10,7 +10,7 @@ import epiplan
 from epiplan.api.scenarios import periods_from
 from epiplan.engines.run import Run, Settings
 from epiplan.engines.search.diagram import Aim, Pass
-from epiplan.engines.search.engine import Search
+from epiplan.engines.search.passes import Search
 from epiplan.scenario.periods import keeping
 
 SAMPLING = 2e-4

@@ -1,4 +1,4 @@
-"""Float interval arithmetic, for signs and bounds in the engines. Not rounded outward: no proof uses it."""
+"""Float interval arithmetic, for signs and bounds in the engines. It is not rounded outward, as Arb is."""
 
 import math
 from collections.abc import Callable, Mapping, Sequence

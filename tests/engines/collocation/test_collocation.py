@@ -20,7 +20,7 @@ CONTROL = {"name": "u", "min": 0, "max": 1, "cost_per_day": "u**2"}
 @pytest.fixture(autouse=True)
 def short_bounds(monkeypatch):
     monkeypatch.setattr(notches, "_WORTHWHILE", math.inf)
-    monkeypatch.setattr("epiplan.engines.search.engine._FIRST_WIDTHS", (30, 30))
+    monkeypatch.setattr("epiplan.engines.search.passes._FIRST_WIDTHS", (30, 30))
 
 
 def draining(changes=None, **control):

@@ -22,10 +22,9 @@ def test_a_proof_that_time_does_not_allow_leaves_a_checked_plan(monkeypatch):
 
 
 def test_messages_quote_the_limit_that_was_given(monkeypatch):
-    monkeypatch.setattr(ensemble._Part, "remaining", 1e-4)
-    monkeypatch.setattr("epiplan.engines.search.engine._FIRST_WIDTHS", (1, 1))
+    monkeypatch.setattr(ensemble._Part, "remaining", 0.0)
     result = epiplan.plan(sir(DRAWS | {"schedule.step_days": 2, "limits.always": "I <= 6000"}), time_limit=30)
-    assert "the time limit of 30 s left no room" in result.to_dict()["stopped"]
+    assert "the time limit of 30 s was reached" in result.to_dict()["stopped"]
 
 
 def test_explanations_end_with_the_time_limit(monkeypatch):

@@ -7,8 +7,9 @@ from support.scenarios import sir
 
 import epiplan
 from epiplan.engines.run import Run, Settings
-from epiplan.engines.search.engine import Search
 from epiplan.engines.search.improvement import rounded
+from epiplan.engines.search.passes import Search
+from epiplan.engines.search.restarts import improve_locally
 
 
 def searching(scenario):
@@ -50,7 +51,7 @@ def test_the_relaxation_alone_finds_the_best_twenty_days_of_lockdown():
         "objective.minimize": "final(N - S)",
     }
     search = searching(sir(changes))
-    search.improve_locally()
+    improve_locally(search)
     windows = np.array([[start <= k < start + 10 for k in range(50)] for start in range(41)])
     on = int(search.automaton.values["lockdown@on"].argmax())
     assert search.run.loss <= search.points.follow(np.where(windows, on, 1 - on))[1].min() * (1 + 1e-6)

@@ -11,7 +11,7 @@ from support.scenarios import city, flows, sir, template
 import epiplan
 from epiplan.engines.choice import solve
 from epiplan.engines.run import Run, Settings
-from epiplan.engines.search.engine import Search
+from epiplan.engines.search.passes import Search
 from epiplan.formulas.expression import symbol
 from epiplan.hybrid.problem import Variable
 from epiplan.hybrid.replay import Replay
@@ -55,7 +55,7 @@ def test_a_box_holds_every_solution_that_starts_in_it(slopes):
 
 @pytest.mark.parametrize("accuracy", [1e-4, 1e-8])
 def test_a_box_holds_a_solution_wherever_in_a_step_it_crosses_a_kink(accuracy, monkeypatch):
-    monkeypatch.setattr("epiplan.engines.search.stepper._SLIGHT_WORK", 0)
+    monkeypatch.setattr("epiplan.engines.search.motion.stepper._SLIGHT_WORK", 0)
     odes = {"x": "x / 4", "y": "max(x - 900, 0)"}
     problem = ode_problem(odes, {"x": 100, "y": 0}, 7, always=["y <= 1e9"], bounds=(0, math.inf))
     with ThreadPoolExecutor(1) as pool:

@@ -16,9 +16,10 @@ from epiplan.engines.constant_plans import acting
 from epiplan.engines.discrete.modes import discrete_modes
 from epiplan.engines.run import GaveUp, Run, SideRun, Stop
 from epiplan.engines.search.diagram import Aim, TooWide
-from epiplan.engines.search.engine import Search
-from epiplan.engines.search.faces import Faces, lower, upper
-from epiplan.engines.search.system import NO_BOUND
+from epiplan.engines.search.motion.faces import Faces, lower, upper
+from epiplan.engines.search.motion.system import NO_BOUND
+from epiplan.engines.search.passes import Search
+from epiplan.engines.search.restarts import improve_locally
 from epiplan.engines.smooth.descent import decisions_of
 from epiplan.engines.smooth.mesh import Decisions
 from epiplan.formulas.conditions import Comparison, Constraint, inequalities, rebuilt, sides
@@ -99,7 +100,7 @@ def notched_start(run: Run, problem: Problem) -> Iterator[Decisions]:
         beam = Search(side, pool)
         for factor in _BEAM_WIDTHS:
             beam.find(min(factor * beam.widths[0], beam.widths[1]), scout=side.plan is None)
-        beam.improve_locally()
+        improve_locally(beam)
     run.check()
     if side.plan is not None:
         natural = [

@@ -175,21 +175,37 @@ class Automaton:
 
     def moves(self, layer: int, memories: Indices, ignored: Collection[int] = ()) -> Moves:
         """Ignoring rules only admits more plans."""
-        old, depth = self._rows[memories], len(self._alike)
-        cost = self._costs[layer][np.searchsorted(self._befores, old[:, 0])]
+        cost = self._costs[layer][np.searchsorted(self._befores, self._rows[memories, 0])]
         which, mode = np.nonzero(np.isfinite(cost))
-        rows = old[which]
+        after = np.full(cost.shape, -1)
+        after[which, mode] = self.chosen(layer, memories[which], mode, ignored).after
+        return Moves(after, cost)
+
+    def chosen(self, layer: int, memories: Indices, mode: Indices, ignored: Collection[int] = ()) -> Moves:
+        """One move from each memory."""
+        rows, depth = self._rows[memories], len(self._alike)
+        cost = self._costs[layer][np.searchsorted(self._befores, rows[:, 0]), mode]
         rows[:, 1:depth] = rows[:, : depth - 1].copy()
         rows[:, 0] = mode
         for column, alike in enumerate(self._alike):
             rows[:, column] = alike[rows[:, column]]
-        allowed = np.ones(len(rows), dtype=bool)
+        allowed = np.isfinite(cost)
         for i in range(len(self.problem.rules)):
             if i not in ignored:
                 allowed &= self._obey(i, layer, mode, rows[:, self._counters(i)])
         after = np.full(cost.shape, -1)
-        after[which[allowed], mode[allowed]] = self._interned(rows[allowed])
+        after[allowed] = self._interned(rows[allowed])
         return Moves(after, cost)
+
+    def options(self) -> tuple[Array, list[Indices]]:
+        """With no rules: the least cost by layer and mode, and by layer the rows of `recent` that occur."""
+        memories, costs, recent = np.zeros(1, np.int64), [], []
+        for layer in range(self.layers):
+            moves = self.moves(layer, memories, range(len(self.problem.rules)))
+            costs.append(moves.cost.min(axis=0, initial=math.inf))
+            recent.append(self.recent_by_move(memories)[moves.after.ravel() >= 0])
+            memories = np.unique(moves.after[moves.after >= 0])
+        return np.array(costs), recent
 
     def _obey(self, index: int, layer: int, mode: Indices, counters: Indices) -> NDArray[np.bool_]:
         """Move one rule's counters on by a step, in place. Returns where the rule allows the step."""

@@ -54,6 +54,10 @@ class LegSchedule:
         self._cuts, self._legs = sorted({*self._cuts, *new}), {}
         return bool(new)
 
+    def past_the_end(self, steps: int) -> bool:
+        """Whether the legs of so many steps reach the plan's end. With a delay, that is before the last."""
+        return steps > 0 and self.times[steps] + self._shift >= self.times[-1]
+
     @property
     def revision(self) -> int:
         """It rises whenever the legs change."""

@@ -192,6 +192,11 @@ class _Part(Run):
         if self.remaining <= 0:
             raise Stop(f"the time limit of {self.whole.settings.time_limit:g} s was reached")
 
+    def resume(self) -> None:
+        """The product only grows, so what bounded the smaller ones bounds this one too."""
+        if not (self.whole.ensemble.may_fail or self.problem.earliest):
+            self.raise_floor(self.whole.floor)
+
     def judge(self, plan: Plan) -> Verification:
         began = time.monotonic()
         verification = super().judge(plan)
@@ -217,6 +222,7 @@ def solve_ensemble(ensemble: Ensemble, settings: Settings, thorough: bool = True
             whole, ensemble.product(whole.limited, whole.scored), len({*whole.limited, *whole.scored})
         )
         try:
+            part.resume()
             outcome = run_engines(part)
         except _Widen:
             outcome = None

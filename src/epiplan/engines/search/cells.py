@@ -11,9 +11,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from epiplan.engines.discrete.automaton import Indices
-from epiplan.engines.search import kernel, merging
-from epiplan.engines.search.stepper import Stage, Stepper
-from epiplan.engines.search.system import GAIN
+from epiplan.engines.search import merging
+from epiplan.engines.search.motion import kernel
+from epiplan.engines.search.motion.stepper import Stage, Stepper
+from epiplan.engines.search.motion.system import GAIN
 from epiplan.formulas.calculus import gradients
 from epiplan.formulas.conditions import comparisons
 from epiplan.formulas.expression import ZERO, Expr
@@ -23,6 +24,8 @@ from epiplan.hybrid.problem import TIME
 _NUDGE = 1e-5
 _FAR = 0.1  # A quantity below this share of its bound counts as if it were there.
 _MOMENTS = 64
+_FULLEST = 0.85  # The share of the room to aim at, since a count is hard to hit.
+_DIRECTIONS, _SAMPLE = 3, 2000
 _EVENING = 0.75  # One reference plan understates how much the lesser states matter to others.
 _FINEST, _RESTART, _COARSEST = 1e-13, 1e-2, 1e3
 _DEAR = 0.1  # Cells grow with the square of the cost above a layer's cheapest, in this share of the budget.
@@ -130,6 +133,17 @@ def _reach(pulls: Array, jacobians: Sequence[Array]) -> Array:
     return weights
 
 
+def _principal(points: Array) -> Array:
+    """Along the few directions in which they spread most. More would only cut the cells into slivers."""
+    if points.shape[1] <= _DIRECTIONS:
+        return points
+    sample = np.nan_to_num(points[:: len(points) // _SAMPLE + 1], posinf=0.0, neginf=0.0)
+    sample -= sample.mean(axis=0)
+    directions = np.linalg.eigh(np.einsum("ij,ik->jk", sample, sample))[1][:, -_DIRECTIONS:]
+    with np.errstate(all="ignore"):
+        return np.asarray(points @ directions)
+
+
 class CellSorter:
     """Sorts each layer of one pass into about `width` cells, adjusting their size as it goes.
 
@@ -138,6 +152,8 @@ class CellSorter:
 
     def __init__(self, cells: Cells, boxes: bool, width: int, budget: float) -> None:
         self._cells, self._boxes, self.width, self._budget = cells, boxes, width, budget
+        self.most = 2**62
+        """No more nodes than this have room to go on, where merging can help it."""
         self._sizes: list[float] = []
         self._next = 0.0
 
@@ -149,11 +165,12 @@ class CellSorter:
         self, layer: int, states: Array, cost: Array, further: Array, memory: Indices
     ) -> tuple[Indices, int]:
         """Each state's group, and their number. Boxes with different memories never share one."""
-        if len(cost) <= self.width:
+        width = min(self.width, self.most)
+        if len(cost) <= width:
             return np.arange(len(cost)), len(cost)
         groups = np.empty(len(cost), np.int64)
         coordinates, kind = self._coordinates(layer, states, cost, further, memory)
-        size, most = self._next or 1e-3, 2 * self.width
+        size, most = self._next or 1e-3, min(2 * width, self.most)
         while (
             not self._next
             and size > _FINEST
@@ -167,24 +184,21 @@ class CellSorter:
             elif size > _COARSEST and kind.any():
                 size, kind = _RESTART, 0 * kind
         self._sizes.append(size)
-        self._next = min(max(size * max(count / self.width, 0.1) ** 0.4, _FINEST), _COARSEST)
+        self._next = min(
+            max(size * max(count / min(width, _FULLEST * self.most), 0.1) ** 0.4, _FINEST), _COARSEST
+        )
         return groups, count
 
     def _coordinates(
         self, layer: int, states: Array, cost: Array, further: Array, memory: Indices
     ) -> tuple[Array, Indices]:
         weights = self._cells.weights[layer]
-        size = len(weights)
-        coordinates = np.zeros((len(cost), size + 1 + further.shape[1]))
-        coordinates[:, size + 1 :] = further
-        with np.errstate(all="ignore"):
-            middle = (states[:, :size] + states[:, size:]) / 2 if self._boxes else states
-            np.multiply(self._cells.measured(middle), weights, out=coordinates[:, :size])
+        measured = self._cells.measured(states[:, : len(weights)])
+        measured *= weights
+        coordinates = np.hstack([_principal(measured) if self._boxes else measured, further])
         if self._budget == math.inf:
             return coordinates, memory
         share = (cost - cost.min()) / (abs(self._budget) or 1.0)
-        if self._boxes:
-            coordinates[:, size] = COST_WEIGHT * share
         # A state far dearer than the cheapest is soon dropped even as part of a wide box.
         level = np.minimum(4 * np.log2(1 + share / _DEAR), len(_SHRINKING) - 1).astype(np.int64)
         coordinates *= _SHRINKING[level][:, None]

@@ -6,7 +6,7 @@ valid plan is missed, so the best path bounds them all.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -15,17 +15,22 @@ from numpy.typing import NDArray
 from epiplan.engines.discrete.automaton import Indices
 from epiplan.engines.search import merging
 from epiplan.engines.search.cells import COST_WEIGHT, Cells, CellSorter
+from epiplan.engines.search.motion.stepper import Moved, Stepper
+from epiplan.engines.search.motion.system import NO_VALUE
 from epiplan.engines.search.pace import Pace
-from epiplan.engines.search.stepper import Moved, Stepper
-from epiplan.engines.search.system import NO_VALUE
 from epiplan.formulas.program import Array
 
 _PATHS = 4
 _PEAK_WEIGHT = 0.1
+_IDLE_LAYERS, _COASTING_WIDTH = 2, 500
+ROOM_MARGIN = 1.3
+"""A layer that is as wide as memory allows may come out this much wider than was aimed at."""
+_CANDIDATES_PER_EDGE = 8  # So many moves that are only being weighed take the room of one that is made.
+_BULGE = 1.15  # The last layers tend to be narrow, so a pace allows earlier ones more.
 _SHORTLIST = 3  # With a guide, this many times the width are sorted into cells.
 _NODES_PER_MEMORY, _FEW_MEMORIES = 50, 100
 
-Guide = Callable[[int, Array, Array, Indices], Array | None]
+Guide = Callable[[int, Mapping[str, Array], Array, Indices], Array | None]
 """From the number of steps, states, their costs and memories: the least loss to come, if that is known."""
 
 
@@ -40,6 +45,8 @@ class Aim:
     layers: int
     cutoff: float = math.inf
     soonest: bool = False
+    patience: float = math.inf
+    """Past this many layers, a pass whose least loss has stopped rising is finished in few cells."""
 
 
 @dataclass
@@ -52,6 +59,10 @@ class Findings:
     """From boxes: no plan of the length aimed at has a lower loss."""
     cell_size: float = 0.0
     """The typical side of a cell. 0 where no layer was too wide."""
+    last_rise: int = 0
+    """The last layer at which the least loss so far rose."""
+    branching: float = 1.0
+    """Edges for each node."""
     exact: bool = True
     """Whether nothing was merged, and no rule ignored."""
 
@@ -93,13 +104,15 @@ class Pass:
     ) -> None:
         """`room` is the most edges that one layer may have. With a `pace`, the width is only the first."""
         self._guide, self._pace, self._work, self._ignored = guide, pace, 0, list[int]()
+        self._edge_count, self._least = 0, -math.inf
         self.stepper, self.aim, self.accuracy, self.room = stepper, aim, accuracy, room
         self.automaton, self.boxes = stepper.automaton, stepper.system.boxes
         kind, self.system = self.automaton.problem.objective.kind, stepper.system
         self.by_cost, self.by_sum = kind == "reward", kind == "sum"
         self._weight = self.automaton.problem.objective.cost_weight
         budget = min(self.automaton.budget, aim.cutoff if self.by_cost else math.inf)
-        self._sorter = CellSorter(cells, self.boxes, width, aim.cutoff if self.by_sum else budget)
+        self._budget = aim.cutoff if self.by_sum else budget
+        self._sorter = CellSorter(cells, self.boxes, width, self._budget)
         self._found = Findings()
         self._trail: list[tuple[NDArray[np.int32], NDArray[np.int16]]] = []
 
@@ -109,17 +122,31 @@ class Pass:
             start, np.zeros(1), np.zeros(1), self.system.least_values[None], np.zeros(1, np.int64)
         )
         while nodes is not None:
-            self._work += len(nodes.cost)
-            if self._pace and (affordable := self._pace.widest(len(self._trail), self._work)) < math.inf:
-                self._sorter.width = int(min(affordable, self.room / (2 * len(self.automaton.modes)))) or 1
+            self._set_width(nodes)
             nodes = self._expand(len(self._trail), nodes)
         self._found.cell_size = self._sorter.typical_size
         self._found.exact = not (self._found.cell_size or self._ignored)
         self._found.deepest = self._found.paths[0] if self._found.paths else self._path(0)
         return self._found
 
+    def _set_width(self, nodes: _Nodes) -> None:
+        layer, found, sorter = len(self._trail), self._found, self._sorter
+        self._work += len(nodes.cost)
+        if (least := float(nodes.spent.min())) > self._least:
+            self._least, found.last_rise = least, layer
+        if layer > max(self.aim.patience, found.last_rise + _IDLE_LAYERS):
+            # By now the cheapest box is too wide to be dropped, and finer cells would not undo that.
+            sorter.width, self._pace = max(sorter.width // 2, min(sorter.width, _COASTING_WIDTH)), None
+        elif self._pace and (affordable := self._pace.widest(layer, self._work)) < math.inf:
+            sorter.width = max(int(min(_BULGE * affordable, self.room)), 1)
+
     def _expand(self, layer: int, nodes: _Nodes) -> _Nodes | None:
         edges, recent, after = self._edges(layer, nodes)
+        if len(edges.cost) > self.room:
+            raise TooWide
+        self._edge_count += len(edges.cost)
+        self._sorter.most = max(int(self.room * len(nodes.cost) / max(len(edges.cost), 1) / ROOM_MARGIN), 1)
+        self._found.branching = max(self._edge_count / self._work, 1.0)
         stage = self.stepper.stage(layer, recent)
         if self.automaton.problem.lags:
             edges = edges[np.argsort(stage.drives[edges.move], kind="stable")]
@@ -141,7 +168,8 @@ class Pass:
                 return None
         memory = after[edges.move]
         if self._guide is not None:
-            best = self._promising(self._guide(layer + 1, moved.states[rows], edges.cost, memory), spent)
+            states = dict(zip(self.system.names, moved.states[rows].T, strict=True))
+            best = self._promising(self._guide(layer + 1, states, edges.cost, memory), spent)
             edges, rows, spent, value, memory = (
                 edges[best],
                 rows[best],
@@ -184,7 +212,7 @@ class Pass:
     def _edges(self, layer: int, nodes: _Nodes) -> tuple[_Edges, Indices, Indices]:
         """The moves that are allowed and affordable; and by move, the recent modes and the new memory."""
         automaton, count = self.automaton, len(self.automaton.modes)
-        if len(nodes.cost) * count > self.room:
+        if len(nodes.cost) * count > _CANDIDATES_PER_EDGE * self.room:
             raise TooWide
         present = np.flatnonzero(np.bincount(nodes.memory))
         slot = np.zeros(present[-1] + 1, np.int64)
@@ -236,7 +264,9 @@ class Pass:
         memory: Indices,
     ) -> _Nodes:
         states = moved.states.take(rows, axis=0)
-        groups, count = self._sorter.groups(layer, states, spent, self._further(edges.cost, value), memory)
+        groups, count = self._sorter.groups(
+            layer, states, spent, self._further(edges.cost, spent, value), memory
+        )
         if self.by_cost:
             ranks = edges.cost, moved.margin[rows]
         elif self.by_sum:
@@ -258,9 +288,12 @@ class Pass:
                     np.minimum.at(column, groups, values)
         return nodes
 
-    def _further(self, cost: Array, value: Array) -> Array:
-        """Coordinates beyond the states and what was spent: the peaks so far, and under a sum the budget."""
+    def _further(self, cost: Array, spent: Array, value: Array) -> Array:
+        """Coordinates beyond the states: what was spent, the peaks so far, and under a sum the cost."""
         objective, columns = self.automaton.problem.objective, [np.empty((len(cost), 0))]
+        # Keeping costs apart helps to close a gap, and hinders while it is wide.
+        if self.boxes and self.aim.patience == math.inf and self._budget < math.inf:
+            columns.append((spent - spent.min())[:, None] * (COST_WEIGHT / (abs(self._budget) or 1.0)))
         if self.aim.cutoff < math.inf and (objective.kind == "peak" or objective.peaks):
             columns.append(
                 np.where(value > NO_VALUE, value, 0.0) * (_PEAK_WEIGHT / (abs(self.aim.cutoff) or 1.0))

@@ -1,24 +1,22 @@
-"""Better plans near a good one: rounding a relaxed plan to modes, and moving a plan's switches."""
+"""Better plans near good ones: rounding a relaxed plan to modes, and breeding plans by small changes."""
 
+import math
 from collections.abc import Iterator, Mapping
-from itertools import groupby
 
 import numpy as np
+from numpy.typing import NDArray
 
 from epiplan.engines.discrete.automaton import Automaton, Indices
-from epiplan.engines.search.stepper import Stepper
+from epiplan.engines.search.motion.stepper import Stepper
 from epiplan.formulas.program import Array
 
-_BATCH = 1500
-_SHIFTS = (-3, -2, -1, 1, 2, 3)
-_MOST_NEIGHBOURING_MODES = 8
-_ACCURACY = 1e-6
+_PARENTS, _CHILDREN = 200, 2000
+_MOST_CHANGES, _LONGEST_CHANGE = 3, 4  # A change spans up to so many steps, or else many.
+_PENALTY = 0.3  # Breaking a limit by a share counts as raising the loss by this times that share.
+_ACCURACY = 1e-5
 _PROGRESS = 1e-7
-_PATIENCE = 2
+_PATIENCE = 20  # Generations.
 _ROUNDING_WIDTH = 200
-
-Edit = tuple[int, int, int]
-"""The steps from one up to another get a mode."""
 
 
 def rounded(automaton: Automaton, shares: Mapping[str, Array]) -> list[int] | None:
@@ -47,57 +45,70 @@ def rounded(automaton: Automaton, shares: Mapping[str, Array]) -> list[int] | No
     return [int(each) for each in paths[0]]
 
 
-def improvements(points: Stepper, start: list[int]) -> Iterator[list[int]]:
-    """Ever better valid paths, until neither one edit nor a sample of pairs helps. `start` may be invalid."""
-    rng, path = np.random.default_rng(0), np.array(start)
-    (margin,), (loss,) = points.follow(path[None], _ACCURACY)
-    if margin <= 0:
-        yield start
-    idle = 0
-    while idle <= _PATIENCE:
-        edits = list(dict.fromkeys(_edits(points.automaton, path)))
-        if not edits:
+def improvements(points: Stepper, starts: list[list[int]], seed: int) -> Iterator[list[int] | None]:
+    """After each generation, the best valid path if it is better than all before. `starts` may be invalid.
+
+    A limit usually bars one change unless another makes up for it, so half the parents may break a limit.
+    """
+    if not starts:
+        return
+    rng, changes = np.random.default_rng(seed), _changes(points.automaton)
+    parents, margins, losses = np.zeros((0, len(starts[0])), np.int64), np.zeros(0), np.zeros(0)
+    children, best, idle = np.array(starts), math.inf, 0
+    while idle < _PATIENCE:
+        found = points.follow(children, _ACCURACY)
+        parents = np.vstack([parents, children])
+        margins, losses = np.append(margins, found[0]), np.append(losses, found[1])
+        kept = _fittest(parents, margins, losses)
+        if not len(kept):
             return
-        # A limit or the budget usually bars one edit, unless another makes up for it.
-        picks = (
-            rng.integers(len(edits), size=(_BATCH, 2)) if idle else rng.permutation(len(edits))[:_BATCH, None]
-        )
-        paths = np.tile(path, (len(picks), 1))
-        for row, chosen in zip(paths, picks.tolist(), strict=True):
-            for first, last, mode in map(edits.__getitem__, chosen):
-                row[first:last] = mode
-        margins, losses = points.follow(paths, _ACCURACY)
-        best = np.lexsort((losses, np.maximum(margins, 0)))[0]
-        better = (
-            margins[best] < margin
-            if margin > 0
-            else margins[best] <= 0 and losses[best] < loss - _PROGRESS * abs(loss)
-        )
-        idle = 0 if better else idle + 1
-        if better:
-            path, margin, loss = paths[best], margins[best], losses[best]
-            if margin <= 0:
-                yield path.tolist()
+        parents, margins, losses = parents[kept], margins[kept], losses[kept]
+        better = margins[0] <= 0 and losses[0] + _PROGRESS * abs(losses[0]) < best
+        best, idle = (losses[0], 0) if better else (best, idle + 1)
+        yield parents[0].tolist() if better else None
+        children = _bred(rng, parents, changes, len(points.automaton.problem.kept))
 
 
-def _edits(automaton: Automaton, path: Indices) -> Iterator[Edit]:
-    """Shift a switch; or give a period, or a step at either end or in the middle of it, a similar mode."""
-    kept, table = len(automaton.problem.kept), np.column_stack(list(automaton.values.values()))
-    for mode, run in groupby(range(kept, len(path)), lambda step: int(path[step])):
-        steps = list(run)
-        first, last, middle = steps[0], steps[-1] + 1, steps[len(steps) // 2]
-        for shift in _SHIFTS:
-            yield (max(first + shift, kept), first, mode) if shift < 0 else (last, last + shift, mode)
-        similar = np.argsort(abs(table - table[mode]).sum(axis=1), kind="stable")[
-            1 : 1 + _MOST_NEIGHBOURING_MODES
-        ]
-        for other in similar.tolist():
-            spans = (
-                (first, last),
-                (first, first + 1),
-                (last - 1, last),
-                (middle, middle + 1),
-                (first, middle),
-                (middle, last),
-            )
-            yield from ((a, b, other) for a, b in spans if a < b)
+def _fittest(paths: Indices, margins: Array, losses: Array) -> Indices:
+    """Different paths: the best valid ones, best first, and then the best with a penalty."""
+    rows = np.unique(paths.view(f"V{paths[0].nbytes}"), return_index=True)[1]
+    rows = rows[np.isfinite(margins[rows]) & np.isfinite(losses[rows])]
+    excess = np.maximum(margins[rows], 0.0)
+    valid = rows[np.lexsort((margins[rows], losses[rows], excess))[: _PARENTS // 2]]
+    size = abs(losses[valid[0]]) if len(valid) else 0.0
+    near = rows[np.argsort(losses[rows] + _PENALTY * size * excess, kind="stable")]
+    return np.concatenate([valid, near[~np.isin(near, valid)][: _PARENTS // 2]])
+
+
+def _changes(automaton: Automaton) -> NDArray[np.int16]:
+    """By action, model and mode: the nearest mode to that one in which the action is as in the model."""
+    table = np.column_stack(list(automaton.values.values()))
+    changes = np.empty((table.shape[1], len(table), len(table)), np.int16)
+    distances = sum(abs(column - column[:, None]) for column in table.T)
+    for action, column in enumerate(table.T):
+        for value in np.unique(column):
+            changes[action, column == value] = np.where(column == value, distances, np.inf).argmin(axis=1)
+    return changes
+
+
+def _bred(rng: np.random.Generator, parents: Indices, changes: NDArray[np.int16], kept: int) -> Indices:
+    """Crosses of two parents, in some or all actions over a span; and spans that take a neighbour's value."""
+    children, steps = parents[rng.integers(len(parents), size=_CHILDREN)], np.arange(parents.shape[1])
+
+    def some(count: int) -> Indices:
+        return rng.integers(count, size=(_CHILDREN, 1))
+
+    for turn in range(_MOST_CHANGES):
+        first, kind = kept + some(max(len(steps) - kept, 1)), some(8)
+        long, nudged = kind >= 4, kind < 2
+        last = first + 1 + np.where(long, some(len(steps)), some(_LONGEST_CHANGE))
+        beside = np.clip(np.where(some(2), first - 1, last), 0, steps[-1])
+        shifted = np.take_along_axis(children, np.clip(steps + 2 * some(2) - 1, 0, steps[-1]), axis=1)
+        model = np.select(
+            [nudged, ~long, kind < 6],
+            [np.take_along_axis(children, beside, axis=1), some(changes.shape[1]), shifted],
+            parents[some(len(parents))[:, 0]],
+        )
+        new = np.where(some(3), changes[some(len(changes)), model, children], model)
+        children = np.where((first <= steps) & (steps < last) & (some(turn + 1) == 0), new, children)
+    return children

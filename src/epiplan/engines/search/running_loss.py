@@ -9,7 +9,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from fractions import Fraction
 
-from epiplan.engines.search.system import GAIN
+from epiplan.engines.search.motion.system import GAIN
 from epiplan.formulas.calculus import gradients
 from epiplan.formulas.conditions import sides
 from epiplan.formulas.expression import ONE, number, substitute, symbol, total

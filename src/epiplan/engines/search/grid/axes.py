@@ -7,12 +7,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from epiplan.engines.discrete.legs import LegSchedule
-from epiplan.engines.search import kernel
 from epiplan.engines.search.grid.coordinates import POOL, SCALE, reshaped
-from epiplan.engines.search.system import GAIN, System, system_of
+from epiplan.engines.search.motion import kernel
+from epiplan.engines.search.motion.system import GAIN, System, system_of
+from epiplan.engines.search.rates import Rates
 from epiplan.formulas.expression import ZERO, Expr, symbol
 from epiplan.formulas.program import Array, evaluate, rows
-from epiplan.hybrid.problem import TIME, Problem, Variable
+from epiplan.hybrid.problem import Problem, Variable
 
 COST = "@cost"
 """A state for what has been paid, where a budget limits that and the objective is something else."""
@@ -75,7 +76,7 @@ def axes_of(
     objective = problem.objective
     if problem.earliest or objective.kind == "peak" or objective.peaks:
         return None
-    shape = reshaped(problem, list(highest), _opening_inputs(problem, schedule))
+    shape = reshaped(problem, Rates(problem, schedule, list(highest)))
     if shape is None or len(shape.ratios) > _MOST_RATIOS:
         return None
     new, formulas = shape.problem, shape.formulas
@@ -92,16 +93,11 @@ def axes_of(
         )
     sides = {name: side if 0 < side < math.inf else 1.0 for name, side in sides.items()}
     new = replace(new, odes={name: new.odes[name] for name in (*sides, *new.odes)})
-    read = new.feeding([*(x.names for x in (*new.temporal, *new.goals, *objective.terms)), sides, [GAIN]])
+    limits = (each.names for each in new.temporal + new.goals)
+    read = new.feeding([*limits, *(each.names for each in new.objective.terms), sides, [GAIN]])
     members = [] if set(read).isdisjoint(shape.members) else shape.members
     system = system_of(new, schedule, boxes=True, watch_bounds=False, wanted=[*sides, *members])
     places = [system.names.index(name) for name in members]
     for place in (1, *places):
         system.table[place :: len(system.names), kernel.FLOOR] = _POOL_FLOOR * sides[POOL]
     return Axes(system, np.array(list(sides.values())), places, [formulas[name] for name in sides])
-
-
-def _opening_inputs(problem: Problem, schedule: LegSchedule) -> dict[str, float]:
-    values = {name: float(value) for name, value in problem.rest.items()}
-    values |= {name: values[lag.action] for name, lag in problem.lags.items()}
-    return values | {name: float(each.values[0]) for name, each in schedule.signals.items()} | {TIME: 0.0}

@@ -17,6 +17,7 @@ from epiplan.native.routines import Float, Floats, Routine, Whole, Wholes
 _MOST_PIECES = 5000  # Of one box.
 _FARTHEST = 1e15  # Cells from the origin, within which floats can count them.
 _USUAL_PIECES = 8
+_MOST_NODES = 500_000  # From one call.
 SPENT, AHEAD, CELL = 0, 1, 2
 """Columns about a node: the least loss so far, the least still to come, and from there on its cell."""
 
@@ -78,11 +79,11 @@ def cut(
             *(table, len(table), room, *new, nodes, ends, dropped),
         )
         if count >= 0:
-            hulls, about, memories = (each[:count].copy() for each in new)
+            hulls, about, memories = new[0][:count].copy(), new[1][:count].copy(), new[2][:count].copy()
             return Pieces(
                 hulls, about, memories, nodes[: ends[-1] if len(ends) else 0], ends, float(dropped[0])
             )
-        if count < -1:
+        if count < -1 or room > _MOST_NODES:
             raise Unbounded
         room *= 3
 

@@ -5,7 +5,9 @@ once the cells are fine enough to matter, each pass is quicker than the last.
 """
 
 import math
+from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -15,15 +17,16 @@ from epiplan.engines.search.grid.axes import Axes
 from epiplan.engines.search.grid.cutting import AHEAD, Unbounded, cut
 from epiplan.engines.search.grid.strides import Stride
 from epiplan.engines.search.grid.sweep import Prospects, Sweep
+from epiplan.engines.search.motion.stepper import COARSEST, Stepper
+from epiplan.engines.search.motion.system import NO_BOUND
 from epiplan.engines.search.pace import Pace
-from epiplan.engines.search.stepper import COARSEST, Stepper
-from epiplan.engines.search.system import NO_BOUND
 from epiplan.formulas.program import Array
 
 _FINEST_LEVEL = 14
 _ERRORS_IN_A_CELL = 200  # An integration step's error stays this far below a cell's side.
 _MOST_MOVES = 2000  # Memories times modes in a layer. With more, the coarse passes ignore the rules.
 _STALLED = 0.2  # A pass that closes a smaller share of the gap is held back by the rules that it ignores.
+_IDLE, _MOST_IDLE = 0.02, 3  # After so many passes in a row that close less, something else holds it back.
 _TIME_SHARE, _MEMORY_SHARE = 0.93, 0.7
 _BULGE = 1.6  # A layer may be this much wider than those after it can be on average.
 _LEAF_BYTES = 120  # While a layer is being built.
@@ -36,13 +39,13 @@ class _TooManyMemories(Exception):
 
 class Refinement:
     def __init__(self, run: Run, points: Stepper, axes: Axes) -> None:
-        self._run, self._names, self._axes = run, points.system.names, axes
+        self._run, self._axes = run, axes
         self._stepper = replace(
             points, system=axes.system, patience=_PATIENCE * max(points.steps_per_leg, 10)
         )
         self.prospects = self._whole = Prospects(math.inf, -math.inf)
         """Of the last pass, and of the last that kept all plans better than the best known."""
-        self._level, self._ignored = 0, list[int]()
+        self._level, self._idle, self._ignored = 0, 0, list[int]()
         self._strides: dict[int, Stride] = {}
 
     def refine(self) -> bool:
@@ -58,11 +61,15 @@ class Refinement:
             return False
         floor, cutoff = self.prospects.floor, min(self.prospects.dropped, run.cutoff)
         self._whole = self.prospects if cutoff == run.cutoff else self._whole
-        if self._ignored and floor - before < _STALLED * (cutoff - before) < math.inf:
+        gap = cutoff - before if cutoff < math.inf else abs(floor)
+        if self._ignored and floor - before <= _STALLED * gap < math.inf and before > -math.inf:
             self._ignored = self._ignored[(len(self._ignored) + 1) // 2 :]
         else:
             self._level += 1
-        return floor < cutoff and self._level <= _FINEST_LEVEL
+            self._idle = (
+                self._idle + 1 if floor <= NO_BOUND or floor - before <= _IDLE * gap < math.inf else 0
+            )
+        return floor < cutoff and self._level <= _FINEST_LEVEL and self._idle < _MOST_IDLE
 
     def _sweep(self) -> Prospects:
         run, automaton, room = self._run, self._stepper.automaton, self._run.settings.memory_mb * 2**20
@@ -72,15 +79,14 @@ class Refinement:
         accuracy = min(COARSEST, self._axes.sides[0] / 2**self._level / _ERRORS_IN_A_CELL)
         sweep = Sweep(self._stepper, self._axes, self.prospects, self._level, self._ignored, cutoff, accuracy)
         pace = Pace(lambda: run.remaining, _TIME_SHARE, automaton.layers, _MEMORY_SHARE * room)
+
+        def widest(fitting: float) -> int:
+            return int(min(fitting, _BULGE * pace.widest(sweep.layer, sweep.work, sweep.bytes)))
+
         while not sweep.done:
             stride = self._stride(sweep.layer, np.flatnonzero(np.bincount(sweep.nodes.memory)))
             fitting = (1 - _MEMORY_SHARE) * room / _LEAF_BYTES / max(stride.branching, 1)
-            sweep.advance(
-                stride,
-                lambda most=fitting: int(
-                    min(most, _BULGE * pace.widest(sweep.layer, sweep.work, sweep.bytes))
-                ),
-            )
+            sweep.advance(stride, partial(widest, fitting))
             if sweep.floor > NO_BOUND:
                 over_budget = run.problem.objective.kind == "reward" and sweep.floor > automaton.budget
                 run.raise_floor(math.inf if over_budget else sweep.floor)
@@ -98,12 +104,12 @@ class Refinement:
             )
         return known
 
-    def ahead(self, steps: int, states: Array, cost: Array, memory: Indices) -> Array | None:
+    def ahead(self, steps: int, states: Mapping[str, Array], cost: Array, memory: Indices) -> Array | None:
         """For single states after so many steps, the least loss to come. None between cuts."""
         prospects, axes = self._whole, self._axes
         if (outlook := prospects.outlooks.get(steps)) is None:
             return None
-        boxes = axes.of_points(dict(zip(self._names, states.T, strict=True)), cost)
+        boxes = axes.of_points(states, cost)
         axes.in_cells(boxes, prospects.level)
         size, known = len(axes.sides), self._stepper.automaton.forgetting(memory, prospects.ignored)
         boxes[:, size:] = boxes[:, :size] = np.nan_to_num(boxes[:, size:], posinf=0.0, neginf=0.0)

@@ -3,16 +3,15 @@
 Roles only choose coordinates. Any choice gives an exact rewriting, so a poor one costs speed alone.
 """
 
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 
 import numpy as np
 
+from epiplan.engines.search.rates import Flags, Rates
 from epiplan.formulas.calculus import gradients
 from epiplan.formulas.expression import ZERO, Expr
-from epiplan.formulas.polynomials import expand
 from epiplan.formulas.program import Array, evaluate
 
 _DENOMINATOR = 1000  # Weights are rounded, so that those that should be equal cancel exactly.
@@ -28,55 +27,34 @@ class Roles:
     """One that the outbreak fills and that refills the pool, such as R where immunity wanes."""
 
 
-def roles_of(slopes: Mapping[str, Expr], values: Mapping[str, float]) -> Roles | None:
-    """Of states that cannot be negative, at typical `values`. None unless there is exactly one outbreak."""
-    names = list(slopes)
-    infects, drains = _infections(slopes, values)
-    pool = drains.any(axis=1)
+def roles_of(equations: Rates) -> Roles | None:
+    """None unless there is exactly one outbreak."""
+    names, values = equations.counts, equations.typical
+    slopes, (infects, drains) = {name: equations.slopes[name] for name in names}, equations.infections()
+    pool = np.asarray(drains.any(axis=1))
     rates = _jacobian(slopes, names, values)
     if not np.isfinite(rates).all():
         return None
-    reach = _closure((rates > 0) & ~pool & ~pool[:, None])
+    reach = _closure(((rates > 0) | infects) & ~pool & ~pool[:, None])
     looped = (reach & reach.T)[(infects & reach.T).any(axis=1)]
     if not len(looped) or (looped != looped[0]).any():
         return None
-    core, spread = (
-        looped[0],
-        _jacobian(slopes, names, {**values, **dict.fromkeys(np.array(names)[pool], 0.0)}),
-    )
+    core, emptied = looped[0], dict.fromkeys(np.array(names)[pool], 0.0)
+    spread = _jacobian(slopes, names, values | emptied)
     weights = _weights((rates - spread)[np.ix_(core, core)], spread[np.ix_(core, core)])
-    if weights is None:
+    if weights is None or not drains[:, core].any():
         return None
     downstream = reach[:, core].any(axis=1) & ~core
     refills = (rates[pool] > 0).any(axis=0)
 
-    def named(chosen: Array) -> list[str]:
+    def named(chosen: Flags) -> list[str]:
         return [name for name, each in zip(names, chosen, strict=True) if each]
 
     return Roles(
         dict(zip(named(core), weights, strict=True)),
-        named(drains[:, core].any(axis=1)),
+        named(np.asarray(drains[:, core].any(axis=1))),
         next(iter(named(downstream & refills)), None),
     )
-
-
-def _infections(slopes: Mapping[str, Expr], values: Mapping[str, float]) -> tuple[Array, Array]:
-    """By state and agent: whether a product of two states with that agent in it fills it, or drains it."""
-    place = {name: i for i, name in enumerate(slopes)}
-    signs: dict[tuple[int, int], Array] = {}
-    for row, polynomial in enumerate(expand(list(slopes.values()))):
-        for atoms, coefficient in polynomial.items():
-            factors = sorted(place[each.name] for each in atoms if each.name in place)
-            if len(set(factors)) == len(factors) == 2:
-                rest = evaluate([each for each in atoms if each.name not in place], values)
-                size = float(coefficient) * math.prod(rest)
-                signs.setdefault((factors[0], factors[1]), np.zeros(len(place)))[row] += size
-    infects, drains = np.zeros((2, len(place), len(place)), dtype=bool)
-    for pair, column in signs.items():
-        for source, agent in (pair, pair[::-1]):
-            if column[source] < 0 <= column[agent]:
-                infects[column > 0, agent] = drains[source, agent] = True
-    return infects, drains
 
 
 def _jacobian(slopes: Mapping[str, Expr], names: Sequence[str], values: Mapping[str, float]) -> Array:
@@ -84,7 +62,7 @@ def _jacobian(slopes: Mapping[str, Expr], names: Sequence[str], values: Mapping[
     return np.array(evaluate(entries, values), dtype=float).reshape(len(names), len(names))
 
 
-def _closure(feeds: Array) -> Array:
+def _closure(feeds: Flags) -> Flags:
     """[i, j]: whether j leads to i."""
     reach = feeds | np.eye(len(feeds), dtype=bool)
     for _ in range(len(feeds).bit_length()):

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from epiplan.engines.discrete.automaton import Indices
 from epiplan.engines.search.grid.axes import COST
-from epiplan.engines.search.stepper import Stage, Stepper
+from epiplan.engines.search.motion.stepper import Stage, Stepper
 from epiplan.formulas.program import Array
 
 _BRANCHING = 12  # The most sequences of modes from a node to the next cut, on average.
@@ -26,7 +26,7 @@ class Leaves:
     memory: Indices
     origin: Indices
     added: Array
-    """The least loss on the way, and at the last layer the objective's final terms too."""
+    """The least loss on the way, with the objective's final terms if the plan's end is on it."""
     edges: int
 
 
@@ -91,7 +91,9 @@ class Stride:
             if COST in names:
                 boxes[:, names.index(COST) :: len(names)] += cost[:, None]
                 valid &= ~(boxes[:, names.index(COST)] + automaton.least[layer] > automaton.budget)
-            if layer == automaton.layers and objective.terms:
+            if objective.terms and stepper.schedule.past_the_end(layer) > stepper.schedule.past_the_end(
+                layer - 1
+            ):
                 loss += stepper.system.total(np.maximum(moved.value, stepper.system.least_values))
             live = np.flatnonzero(valid)
             origin, added, memory = origin[parent[live]], loss[live], step.after[move[live]]

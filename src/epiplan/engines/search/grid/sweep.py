@@ -12,7 +12,7 @@ from epiplan.engines.search import merging
 from epiplan.engines.search.grid.axes import Axes
 from epiplan.engines.search.grid.cutting import AHEAD, CELL, SPENT, Outlook, Pieces, cut
 from epiplan.engines.search.grid.strides import Stride
-from epiplan.engines.search.stepper import Stepper
+from epiplan.engines.search.motion.stepper import Stepper
 from epiplan.formulas.program import Array
 
 _CHUNK_LEAVES = 30_000  # No result depends on the number of threads.
@@ -107,9 +107,8 @@ class Sweep:
             return leaves.edges, _Links(origin, leaves.added, origin[:0], origin[:0]), None
         self._axes.in_cells(leaves.boxes, self.level)
         least = stepper.ahead(stride.end)
-        least += (
-            stepper.system.total(stepper.system.least_values[None])[0] if problem.objective.terms else 0.0
-        )
+        if problem.objective.terms and not stepper.schedule.past_the_end(stride.end):
+            least += stepper.system.total(stepper.system.least_values[None])[0]
         pieces = cut(
             leaves.boxes,
             len(self._axes.sides),

@@ -7,9 +7,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from epiplan.engines.discrete.legs import LegSchedule
-from epiplan.engines.search import kernel
-from epiplan.engines.search.equations import Equations, compiled
-from epiplan.engines.search.faces import Faces, Pair, greatest, least, lower, upper
+from epiplan.engines.search.motion import kernel
+from epiplan.engines.search.motion.equations import Equations, compiled
+from epiplan.engines.search.motion.faces import Faces, Pair, greatest, least, lower, upper
 from epiplan.formulas.conditions import Comparison, Condition, inequalities, sides, worst
 from epiplan.formulas.expression import KINKS, ZERO, Expr, number, ordered, symbol, total
 from epiplan.formulas.polynomials import collapse, expand

@@ -8,8 +8,8 @@ import numpy as np
 
 from epiplan.engines.discrete.automaton import Automaton, Indices
 from epiplan.engines.discrete.legs import Leg, LegSchedule
-from epiplan.engines.search import kernel
-from epiplan.engines.search.system import GAIN, NO_VALUE, System
+from epiplan.engines.search.motion import kernel
+from epiplan.engines.search.motion.system import GAIN, NO_VALUE, System
 from epiplan.formulas.program import Array
 from epiplan.native.code import LANES
 from epiplan.native.routines import vectors
@@ -39,6 +39,10 @@ class Stage:
     legs: Array
     inputs: Array
     drives: Indices
+
+    @property
+    def span(self) -> tuple[float, float]:
+        return self.legs[0, kernel.BEGINS], self.legs[-1, kernel.ENDS]
 
 
 @dataclass
@@ -160,25 +164,25 @@ class Stepper:
         states, value, memory = system.initial[None], system.least_values[None], np.zeros(1, np.int64)
         worst, cost, gain = np.full(1, -np.inf), np.zeros(1), np.zeros(1)
         for layer in range(paths.shape[1]):
-            memories, place = np.unique(memory, return_inverse=True)
-            moves, mode = automaton.moves(layer, memories), paths[alive, layer]
-            lawful = moves.after[place[node], mode] >= 0
+            edges, node = np.unique(paths[alive, layer] * len(states) + node, return_inverse=True)
+            mode, parent = np.divmod(edges, len(states))
+            pairs, pair = np.unique(memory[parent] * count + mode, return_inverse=True)
+            moves = automaton.chosen(layer, *np.divmod(pairs, count))
+            lawful = moves.after[pair] >= 0
             if not lawful.any():
                 return margin, loss
-            alive = alive[lawful]
-            edges, node = np.unique(mode[lawful] * len(states) + node[lawful], return_inverse=True)
-            mode, parent = np.divmod(edges, len(states))
-            pairs, pair = np.unique(place[parent] * count + mode, return_inverse=True)
-            recent = np.column_stack([pairs % count, automaton.history(memories[pairs // count])])
+            alive, node = alive[lawful[node]], (np.cumsum(lawful) - 1)[node[lawful[node]]]
+            parent, pair = parent[lawful], pair[lawful]
+            recent = np.column_stack([pairs % count, automaton.history(pairs // count)])
             stage = self.stage(layer, recent)
             moved = self.move(stage, states, parent, stage.drives[pair], accuracy)
             states, value = moved.states, np.maximum(value[parent], moved.value)
             worst, cost = (
                 np.maximum(worst[parent], moved.margin),
-                cost[parent] + moves.cost[place[parent], mode],
+                cost[parent] + moves.cost[pair],
             )
             gain = gain[parent] + (0.0 if moved.gain is None else moved.gain)
-            memory = moves.after[place[parent], mode]
+            memory = moves.after[pair]
         if automaton.problem.earliest:
             stage = self.ending(layer, recent)
             held = self.move(stage, states, np.arange(len(states)), stage.drives[pair], accuracy)

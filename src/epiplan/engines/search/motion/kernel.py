@@ -17,7 +17,7 @@ from functools import cache
 
 import numpy as np
 
-from epiplan.engines.search.equations import CLOCK, CLOSE, FIRST_INPUT, SETUP, SLOPES, TIME_CELL, WATCH
+from epiplan.engines.search.motion.equations import CLOCK, CLOSE, FIRST_INPUT, SETUP, SLOPES, TIME_CELL, WATCH
 from epiplan.hybrid.replay import ERRORS, NODES, WEIGHTS, dense_weights
 from epiplan.native.code import FLOAT, LANES, TRUTH, VECTOR, WHOLE, Code, Memory, Value, greater, lesser
 from epiplan.native.routines import Float, Floats, Routine, Vectors, Whole, Wholes

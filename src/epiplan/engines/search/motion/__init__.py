@@ -1,0 +1,1 @@
+"""Moving points and boxes through the steps of a plan."""
