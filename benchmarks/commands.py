@@ -69,17 +69,10 @@ def with_groups(count: int) -> str:
 def everyday(folder: Path, data: Path | None) -> list[list[object]]:
     for name in ("city", "paper-1", "school"):
         command(f"init {name}", folder)
-    command("plan city.toml --time-limit 1", folder)  # Fills the kernel cache.
     rows = [
         row("`--help`", "--help", folder, 5),
         row("one paper instance", "plan paper-1.toml --json", folder, 5),
         row("the city, 52 weeks", "plan city.toml --json", folder, 5),
-        row(
-            "the same, compiling the kernels",
-            "plan city.toml --json",
-            folder,
-            NUMBA_CACHE_DIR=str(folder / "cold"),
-        ),
         planning("the city, 26 weeks, 200 draws", with_draws(200), folder),
         row("fit the boarding school", "fit school.toml --json", folder, 3),
     ]

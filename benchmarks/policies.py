@@ -84,7 +84,6 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as name, ThreadPoolExecutor(usable_cores()) as pool:
         folder, text = Path(name), example("alerts")
         (folder / "city.toml").write_text(text, encoding="utf-8")
-        command("policy city.toml --time-limit 3", folder)  # Compiles the kernels, if that is still to do.
         run = command(f"policy city.toml --json --time-limit {TIME_LIMIT}", folder)
         scenario = epiplan.load(tomllib.loads(text))
         simulator = RuleSimulator(scenario, scenario.problem, pool)

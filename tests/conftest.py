@@ -14,7 +14,11 @@ AMPLE_SECONDS = 3600.0
 LOWEST = (
     *("formats/", "system/", "formulas/", "data/tables/", "data/values/", "report/", "web/", "test_manual"),
     *("scip/test_process", "test_odes_are_solved_symbolically", "test_a_rover_clears_a_wall"),
-    *("sweeps/test_cluster", "data/formats/", "fitting/test_observations"),
+    *(
+        *("sweeps/test_cluster", "native/", "search/test_search"),
+        "data/formats/",
+        "fitting/test_observations",
+    ),
 )
 # Each takes over five seconds, mostly to start other processes.
 SLOW = (

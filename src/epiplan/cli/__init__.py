@@ -1,5 +1,6 @@
 """The `epiplan` command. Its modules import the mathematics only when a command runs, so help is instant."""
 
+import gc
 import os
 import sys
 import traceback
@@ -23,6 +24,8 @@ from epiplan.cli.sweep import sweep
 from epiplan.cli.tradeoff import tradeoff
 from epiplan.system.errors import InputError, SolverError
 from epiplan.system.shells import typing_slip
+
+_YOUNG_OBJECTS = 50_000  # Between collections. Imports make many that last, and looking at them is slow.
 
 app = typer.Typer(
     add_completion=False,
@@ -86,6 +89,7 @@ def _root(
 def main() -> None:
     # Our matrices are small, and idle BLAS threads would spin beside the search's own.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    gc.set_threshold(_YOUNG_OBJECTS)
     try:
         with forgiving_streams():
             app(prog_name="epiplan")

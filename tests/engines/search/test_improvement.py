@@ -2,12 +2,13 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
+from support.exhaustive import Exhaustive
 from support.random_scenarios import random_case
 from support.scenarios import sir
 
 import epiplan
 from epiplan.engines.run import Run, Settings
-from epiplan.engines.search.improvement import rounded
+from epiplan.engines.search.improvement import improvements, rounded
 from epiplan.engines.search.passes import Search
 from epiplan.engines.search.restarts import improve_locally
 
@@ -42,6 +43,14 @@ def test_many_paths_at_once_are_judged_as_exhaustive_search_does(seed):
     assert (oracle.valid(case.scenario, -1e-3)[whole] <= valid).all()
     assert (valid <= oracle.valid(case.scenario, 1e-2)[whole]).all()
     assert loss[valid] == pytest.approx(oracle.values(case.scenario)[whole][valid], rel=1e-2)
+
+
+def test_breeding_from_doing_everything_reaches_the_optimum():
+    scenario = sir({"schedule.step_days": 14, "levels[1].min_days": 28, "limits.always": ["I <= 9000"]})
+    search = searching(scenario)
+    start = [int(search.automaton.values["lockdown@on"].argmax())] * search.automaton.layers
+    *_, last = filter(None, improvements(search.points, [start], 0))
+    assert search.points.follow(np.array([last]))[1] == Exhaustive(scenario, []).best(scenario)[1]
 
 
 def test_the_relaxation_alone_finds_the_best_twenty_days_of_lockdown():

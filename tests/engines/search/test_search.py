@@ -67,6 +67,16 @@ def test_a_box_holds_a_solution_wherever_in_a_step_it_crosses_a_kink(accuracy, m
             assert box[1] <= exact <= box[3]
 
 
+def test_a_rate_that_saturates_keeps_a_box_as_narrow_as_its_ends():
+    odes = {"x": "0", "y": "4 * x / sqrt(x ** 2 + 9)"}
+    problem = ode_problem(odes, {"x": 1, "y": 0}, 1, always=["y <= 99"], bounds=(0, math.inf))
+    with ThreadPoolExecutor(1) as pool:
+        stepper, one = Search(Run(problem, Settings()), pool).boxes, np.zeros(1, np.int64)
+        stage = stepper.stage(0, np.zeros((1, 2), np.int64))
+        box = stepper.move(stage, np.array([[4.0, 0, 40, 0]]), one, one, 1e-8).states[0]
+    assert box[1::2] == pytest.approx([16 / 5, 160 / math.sqrt(1609)], rel=1e-5)
+
+
 def test_a_box_that_cannot_be_followed_is_never_dropped():
     problem = ode_problem({"x": "1 / y", "y": "0"}, {"x": 0, "y": 1}, 1, always=["x <= -5 or t <= 0.5"])
     with ThreadPoolExecutor(1) as pool:

@@ -197,15 +197,20 @@ class Automaton:
         after[allowed] = self._interned(rows[allowed])
         return Moves(after, cost)
 
-    def options(self) -> tuple[Array, list[Indices]]:
-        """With no rules: the least cost by layer and mode, and by layer the rows of `recent` that occur."""
+    def options(self, most: int) -> tuple[Array, list[Indices]] | None:
+        """With no rules: the least cost by layer and mode, and by layer the rows of `recent` that occur.
+
+        None if a layer has no move, or more than `most`.
+        """
         memories, costs, recent = np.zeros(1, np.int64), [], []
         for layer in range(self.layers):
+            if len(memories) * len(self.modes) > most:
+                return None
             moves = self.moves(layer, memories, range(len(self.problem.rules)))
             costs.append(moves.cost.min(axis=0, initial=math.inf))
             recent.append(self.recent_by_move(memories)[moves.after.ravel() >= 0])
             memories = np.unique(moves.after[moves.after >= 0])
-        return np.array(costs), recent
+        return (np.array(costs), recent) if len(memories) else None
 
     def _obey(self, index: int, layer: int, mode: Indices, counters: Indices) -> NDArray[np.bool_]:
         """Move one rule's counters on by a step, in place. Returns where the rule allows the step."""

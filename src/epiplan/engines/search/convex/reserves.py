@@ -89,7 +89,7 @@ def least_sources(
 
 def _sums(problem: Problem, points: Stepper, rates: Rates, part: LinearPart) -> list[_Sum]:
     """For each source, by the limit that each of its infections weighs on most."""
-    if np.linalg.eigvals(part.least).real.max() >= 0:
+    if np.linalg.eigvals(part.least).real.max() >= -(_SPARE - 1) * abs(part.least).max():
         return []
     burdens, sums = np.maximum(part.loads @ np.linalg.inv(-part.least), 0.0), []
     waits = _LOOKS_AHEAD / -part.least.diagonal().max()

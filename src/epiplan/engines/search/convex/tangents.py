@@ -25,6 +25,7 @@ from epiplan.formulas.program import Array
 from epiplan.hybrid.problem import Objective, Problem
 
 _MOST_COEFFICIENTS = 2_000_000  # In one round's inequalities, and in the matrices.
+_MOST_MOVES = 1000  # In a layer. Long delays multiply them.
 _ROUNDS = 14
 _MET = 1e-3  # A load's logarithm may be this far above 0 in the last mixture.
 _FLOOR = 1e-5  # Errors in a matrix's entries are absolute below this.
@@ -39,15 +40,20 @@ def raise_floor(run: Run, problem: Problem, points: Stepper, seconds: float) -> 
     rates = Rates(problem, points.schedule, points.system.names)
     if (part := linear_part(problem, points.schedule, rates)) is None:
         return
-    cost, recent = automaton.options()
-    if cost.size * max(automaton.layers * len(part.loads), len(part.names) ** 2) > _MOST_COEFFICIENTS:
+    size = (
+        automaton.layers
+        * len(automaton.modes)
+        * max(automaton.layers * len(part.loads), len(part.names) ** 2)
+    )
+    if size > _MOST_COEFFICIENTS or (options := automaton.options(_MOST_MOVES)) is None:
         return
+    cost, recent = options
     growth = _growth(problem, points, part, least_sources(problem, points, rates, part, recent), recent)
     allowed, start = np.isfinite(cost), np.array([rates.start[name] for name in part.names])
     watched = np.array(automaton.times[1:]) > problem.kept_until
     shares = np.eye(cost.shape[1])[cost.argmin(axis=1)]
     slopes, offsets = np.zeros((0, cost.size)), np.zeros(0)
-    for _ in range(_ROUNDS if allowed.any(axis=1).all() else 0):
+    for _ in range(_ROUNDS):
         run.check()
         slope, offset = _tangents(growth, allowed, shares, start, part.loads, watched)
         broken = slope @ shares.ravel() + offset > _MET

@@ -27,10 +27,11 @@ _ERRORS_IN_A_CELL = 200  # An integration step's error stays this far below a ce
 _MOST_MOVES = 2000  # Memories times modes in a layer. With more, the coarse passes ignore the rules.
 _STALLED = 0.2  # A pass that closes a smaller share of the gap is held back by the rules that it ignores.
 _IDLE, _MOST_IDLE = 0.02, 3  # After so many passes in a row that close less, something else holds it back.
+_TOO_COARSE = 2  # So many passes may well show nothing.
 _TIME_SHARE, _MEMORY_SHARE = 0.93, 0.7
 _BULGE = 1.6  # A layer may be this much wider than those after it can be on average.
 _LEAF_BYTES = 120  # While a layer is being built.
-_PATIENCE = 30  # A box may need this many times the steps that a plan needs.
+_PATIENCE = 100  # A box may need this many times the steps that a plan needs.
 
 
 class _TooManyMemories(Exception):
@@ -66,9 +67,8 @@ class Refinement:
             self._ignored = self._ignored[(len(self._ignored) + 1) // 2 :]
         else:
             self._level += 1
-            self._idle = (
-                self._idle + 1 if floor <= NO_BOUND or floor - before <= _IDLE * gap < math.inf else 0
-            )
+            idle = floor <= NO_BOUND or floor - before <= _IDLE * gap < math.inf
+            self._idle = self._idle + 1 if idle and self._level > _TOO_COARSE else 0
         return floor < cutoff and self._level <= _FINEST_LEVEL and self._idle < _MOST_IDLE
 
     def _sweep(self) -> Prospects:

@@ -1,7 +1,7 @@
 """The integrator of the search, as machine code. It holds no model: it calls the routines of `equations`.
 
 It is Dormand and Prince's 5(4) pair, with one step size for each block of `LANES` states. After each step a
-box's faces are pushed outward by twice the error estimate, and a little more in case that is near 0 by
+box's faces are pushed outward by three times the error estimate, and more in case that is near 0 by
 chance. The pair's own estimate is blind to some steps that are far too long: growth by about e^4, and decay
 that takes a stage below its bound. So the squares of two cruder estimates, which see those, are added to it.
 It also sees little of the error made across a kink, so an equation with one has a more cautious estimate.
@@ -24,7 +24,7 @@ from epiplan.native.routines import Float, Floats, Routine, Vectors, Whole, Whol
 
 SIDE, LOW, HIGH, FLOOR, READ, KINKED = COLUMNS = range(6)
 """Columns about an equation: which way is outward (0 for a point), its bounds, the size below which its
-errors are absolute, whether a limit reads it, and whether its rate has a kink."""
+errors are absolute, whether a limit reads it, and whether its rate has a kink or a bend."""
 BEGINS, ENDS, WATCHED, CLOSING, LONGEST = LEG_COLUMNS = range(5)
 """Columns about a leg: its span, whether limits apply in it, and goals at its end, the longest step."""
 
@@ -39,8 +39,9 @@ _THIRD_DIFFERENCE = np.array([-25 / 6, 0, 200 / 21, -25 / 2, 0, 0, 50 / 7])
 """The third divided difference of the slopes at 0, 0.3, 0.8 and 1 of a step."""
 _KINK_OWN_WEIGHT, _KINK_THIRD_WEIGHT = 40.0, 0.01
 """With these, that and the pair's estimate add up to the error from a kink, wherever in the step it falls."""
-_PADDING = 2.0  # A face moves outward by this many error estimates,
-_CHANCE_PADDING = 0.1  # and by this share of the accuracy times its change.
+_PADDING = 3.0  # A face moves outward by this many error estimates,
+_CHANCE_PADDING = 6.0  # and by this times the accuracy times its change,
+_LEAST_CHANGE = 0.01  # to which a leg adds this share of its size, in case it is at a turning point.
 _INSIDE_PADDING = 3.0  # Interpolation is less accurate, so it gets this many times the error allowed.
 _ZERO_GUARD = 1e9  # Lets the chance padding vanish for a face that stays exactly at zero.
 _SAFETY, _LEAST_FACTOR, _GREATEST_FACTOR, _EXPONENT = 0.9, 0.1, 4.0, -1 / 5
@@ -100,8 +101,8 @@ class _Block:
         assert total is not None
         return total * h if first is None else self.code.function("fmuladd", total, h, first)
 
-    def _attempt(self, t: Value, h: Value) -> Value:
-        """Try a step from `start`, into `padded`. Returns its error over what is allowed."""
+    def _attempt(self, t: Value, h: Value, share: Value) -> Value:
+        """Try a `share` of a leg from `start`, into `padded`. Returns its error over what is allowed."""
         code = self.code
         for i, stage in enumerate(self.stages):
             if i:
@@ -118,7 +119,9 @@ class _Block:
             room = (scale + floor) * self.accuracy
             worst.value = greater(worst.value, (miss + scale < math.inf).choose(miss / room, math.inf))
             self.allowed[e] = (scale + miss > 0).choose(room, 0.0)  # What is exactly zero stays so.
-            change = lesser(abs(new - old) + floor, (scale + miss) * _ZERO_GUARD)
+            change = lesser(
+                abs(new - old) + scale * (share * _LEAST_CHANGE) + floor, (scale + miss) * _ZERO_GUARD
+            )
             pad = miss * _PADDING + change * (self.accuracy * _CHANCE_PADDING)
             self.padded[e] = self._bounded(e, new + pad * self._about(e, SIDE))
         return worst.value
@@ -161,10 +164,9 @@ class _Block:
             tries.value += 1
             pieces = code.function("ceil", (end - t.value) / lesser(h.value, leg[LONGEST]))
             step = (end - t.value) / pieces
-            error = self._attempt(t.value, step)
-            alive = self._alive(
-                error, step < (end - leg[BEGINS]) * _SHORTEST_STEP, tries.value > self.patience
-            )
+            share = step / (end - leg[BEGINS])
+            error = self._attempt(t.value, step, share)
+            alive = self._alive(error, share < _SHORTEST_STEP, tries.value > self.patience)
             ratio = code.largest_lane(alive.choose(error, 0.0))
             factor = code.function("pow", ratio + 1e-20, _EXPONENT) * _SAFETY
             h.value = step * lesser(greater(factor, _LEAST_FACTOR), _GREATEST_FACTOR)

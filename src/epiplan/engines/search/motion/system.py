@@ -11,7 +11,7 @@ from epiplan.engines.search.motion import kernel
 from epiplan.engines.search.motion.equations import Equations, compiled
 from epiplan.engines.search.motion.faces import Faces, Pair, greatest, least, lower, upper
 from epiplan.formulas.conditions import Comparison, Condition, inequalities, sides, worst
-from epiplan.formulas.expression import KINKS, ZERO, Expr, number, ordered, symbol, total
+from epiplan.formulas.expression import KINKS, ZERO, Expr, number, ordered, symbol, total, whole_exponent
 from epiplan.formulas.polynomials import collapse, expand
 from epiplan.formulas.program import Array, evaluate, rows
 from epiplan.formulas.ranges import Range, ranges
@@ -170,6 +170,13 @@ def _margin(problem: Problem, limits: Sequence[Condition], span: Callable[[Expr]
     return greatest(*[worst(each, margin, greatest, least) for each in limits] or [_NOTHING])
 
 
+def _bends(node: Expr, states: Collection[str]) -> bool:
+    """Whether it can turn nearly as sharply as a kink, as a rate that saturates does."""
+    smooth = node.op in ("add", "sub", "mul", "neg") or (whole_exponent(node) or 0) > 0
+    inner = node.args[1:] if node.op == "div" else node.args
+    return not smooth and any(not each.names.isdisjoint(states) for each in inner)
+
+
 def _equations(
     problem: Problem, names: Sequence[str], initial: Array, boxes: bool, watch_bounds: bool
 ) -> Array:
@@ -183,7 +190,8 @@ def _equations(
             size = floor if low >= 0 else floor / _SMALLEST * 1e-3
             if watch_bounds:
                 low, high = low if side < 0 else -math.inf, high if side > 0 else math.inf
-            kinks = (node for node in ordered([problem.odes[name]]) if node.op in KINKS)
-            kinked = any(node.names & {*names, TIME} for node in kinks)
-            table.append([side, low, high, max(size, kinked * floor * _KINKED_FLOOR), 0, kinked])
+            nodes = ordered([problem.odes[name]])
+            kinked = any(node.op in KINKS and node.names & {*names, TIME} for node in nodes)
+            bent = kinked or any(_bends(node, names) for node in nodes)
+            table.append([side, low, high, max(size, kinked * floor * _KINKED_FLOOR), 0, bent])
     return np.array(table, dtype=float).reshape(-1, len(kernel.COLUMNS))
