@@ -45,15 +45,12 @@ def run_engines(run: Run) -> Outcome:
         for name in ENGINES if named == "auto" else (named,):
             if name == "local" and named == "auto" and _solved_on_fixed_steps(run):
                 return run.outcome(declined, None)
-            engine = load(name)
-            if reasons := engine.objections(run.problem):
+            if reasons := load(name).objections(run.problem):
                 declined[name] = "; ".join(reasons)
                 continue
             run.engine = name
             try:
-                if name in _AFTER_CONSTANT_PLANS and run.plan is None:
-                    offer_constant_plans(run)
-                engine.solve(run)
+                _solve_with(name, run)
                 return run.outcome(declined, None)
             except GaveUp as reason:
                 declined[name] = stopped = str(reason)
@@ -65,6 +62,12 @@ def run_engines(run: Run) -> Outcome:
         raise _refusal(named, declined)
     declined.pop(run.engine, None)
     return run.outcome(declined, stopped)
+
+
+def _solve_with(name: str, run: Run) -> None:
+    if name in _AFTER_CONSTANT_PLANS and run.plan is None:
+        offer_constant_plans(run)
+    load(name).solve(run)
 
 
 def _solved_on_fixed_steps(run: Run) -> bool:
@@ -88,9 +91,7 @@ def _solved_on_fixed_steps(run: Run) -> bool:
 
     run.engine, side = name, SideRun(run, fixed.problem, progress=relay)
     with suppress(GaveUp):
-        if name in _AFTER_CONSTANT_PLANS:
-            offer_constant_plans(side)
-        load(name).solve(side)
+        _solve_with(name, side)
     return run.settled
 
 

@@ -31,9 +31,7 @@ def offer_constant_plans(run: Run) -> None:
     """Offer the earlier plan, and then the best constant one that is valid, unless the run has a better."""
     if run.settings.earlier is not None:
         run.offer(run.settings.earlier)
-    known = None
-    while known != run.out_of_bounds:
-        known = set(run.out_of_bounds)
+    for _ in run.tries():
         for loss, plan in islice(ranked_constant_plans(run), _MOST_VERIFIED):
             better = run.improves(plan, loss + _NEARLY_VALID * abs(loss))
             if not better or run.offer(plan).verdict != "violated":

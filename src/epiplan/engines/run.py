@@ -6,7 +6,7 @@ Engines always minimise a *loss*: the objective, with its sign turned where that
 import math
 import os
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from numbers import Real
@@ -147,6 +147,13 @@ class Run:
         return with_limits(
             problem, {x.name: limits_of(x) for x in problem.states if x.name in self.out_of_bounds}
         )
+
+    def tries(self) -> Iterator[None]:
+        """One try, and another after each in which a plan broke further bounds."""
+        known = None
+        while known != self.out_of_bounds:
+            known = set(self.out_of_bounds)
+            yield
 
     def raise_floor(self, floor: float) -> None:
         """Record that no plan has a loss below `floor`. Infinity says that there is no plan at all."""

@@ -109,11 +109,11 @@ def descend(run: Run, problem: Problem, start: Decisions, seconds: float) -> flo
     `problem` is the run's, with no earliest finish. Returns the optimum's loss, or None where it is invalid.
     """
     deadline = run.seconds + seconds
-    while True:
-        known = set(run.out_of_bounds)
+    for _ in run.tries():
         loss = _descend(run, run.with_broken_bounds(problem), start, deadline - run.seconds)
-        if loss is not None or run.out_of_bounds == known:
+        if loss is not None:
             return loss
+    return None
 
 
 def _descend(run: Run, problem: Problem, start: Decisions, seconds: float) -> float | None:

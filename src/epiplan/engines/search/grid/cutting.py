@@ -27,7 +27,7 @@ class Unbounded(Exception):
 
 
 @dataclass(frozen=True)
-class Outlook:
+class LossAhead:
     """For the cells of one layer, the least loss still to come. In any other cell it is infinite."""
 
     table: Indices
@@ -55,17 +55,17 @@ def cut(
     spent: Array,
     memory: Indices,
     cutoff: float,
-    outlook: Outlook | float,
+    known_loss: LossAhead | float,
     known_memory: Indices,
 ) -> Pieces:
     """The first `axes` coordinates of the boxes count cells of the grid at `level`.
 
-    A piece is dropped if its loss reaches `cutoff` with the `outlook`, in which its memory is `known_memory`.
+    A piece is dropped if with its `known_loss`, under its `known_memory`, it would reach `cutoff`.
     """
-    if isinstance(outlook, Outlook):
-        earlier = outlook.table, len(outlook.table), outlook.ahead, level - outlook.level
+    if isinstance(known_loss, LossAhead):
+        earlier = known_loss.table, len(known_loss.table), known_loss.ahead, level - known_loss.level
     else:
-        earlier = table_for(0), 0, np.array([outlook]), 0
+        earlier = table_for(0), 0, np.array([known_loss]), 0
     room, dropped = len(boxes) + 1, np.full(1, np.inf)
     while True:
         table, nodes, ends = (

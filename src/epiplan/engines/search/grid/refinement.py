@@ -107,7 +107,7 @@ class Refinement:
     def ahead(self, steps: int, states: Mapping[str, Array], cost: Array, memory: Indices) -> Array | None:
         """For single states after so many steps, the least loss to come. None between cuts."""
         prospects, axes = self._whole, self._axes
-        if (outlook := prospects.outlooks.get(steps)) is None:
+        if (known_loss := prospects.losses_ahead.get(steps)) is None:
             return None
         boxes = axes.of_points(states, cost)
         axes.in_cells(boxes, prospects.level)
@@ -115,7 +115,9 @@ class Refinement:
         boxes[:, size:] = boxes[:, :size] = np.nan_to_num(boxes[:, size:], posinf=0.0, neginf=0.0)
         ahead = np.full(len(cost), math.inf)
         try:
-            pieces = cut(boxes, size, prospects.level, np.zeros(len(cost)), known, math.inf, outlook, known)
+            pieces = cut(
+                boxes, size, prospects.level, np.zeros(len(cost)), known, math.inf, known_loss, known
+            )
         except Unbounded:
             return None
         ahead[np.diff(pieces.ends, prepend=0) > 0] = pieces.about[pieces.nodes, AHEAD]

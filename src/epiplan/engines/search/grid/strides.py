@@ -27,7 +27,6 @@ class Leaves:
     origin: Indices
     added: Array
     """The least loss on the way, with the objective's final terms if the plan's end is on it."""
-    edges: int
 
 
 @dataclass(frozen=True)
@@ -74,7 +73,7 @@ class Stride:
 
     def leaves(self, boxes: Array, memory: Indices, accuracy: float) -> Leaves:
         stepper, automaton, names = self._stepper, self._stepper.automaton, self._stepper.system.names
-        origin, added, edges = np.arange(len(memory)), np.zeros(len(memory)), 0
+        origin, added = np.arange(len(memory)), np.zeros(len(memory))
         live, objective = origin, automaton.problem.objective
         for layer, step in enumerate(self._steps, self.first + 1):
             rows = step.rows[memory]
@@ -86,7 +85,7 @@ class Stride:
             moved = stepper.move(
                 step.stage, boxes, live[parent], step.stage.drives[move], accuracy, alone=True
             )
-            boxes, cost, valid, edges = moved.states, step.cost[move], ~(moved.margin > 0), edges + len(move)
+            boxes, cost, valid = moved.states, step.cost[move], ~(moved.margin > 0)
             loss = added[parent] + objective.cost_weight * cost + (0.0 if moved.gain is None else moved.gain)
             if COST in names:
                 boxes[:, names.index(COST) :: len(names)] += cost[:, None]
@@ -97,4 +96,4 @@ class Stride:
                 loss += stepper.system.total(np.maximum(moved.value, stepper.system.least_values))
             live = np.flatnonzero(valid)
             origin, added, memory = origin[parent[live]], loss[live], step.after[move[live]]
-        return Leaves(boxes.take(live, axis=0), memory, origin, added, edges)
+        return Leaves(boxes.take(live, axis=0), memory, origin, added)

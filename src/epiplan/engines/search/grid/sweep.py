@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from epiplan.engines.discrete.automaton import Indices
 from epiplan.engines.search import merging
 from epiplan.engines.search.grid.axes import Axes
-from epiplan.engines.search.grid.cutting import AHEAD, CELL, SPENT, Outlook, Pieces, cut
+from epiplan.engines.search.grid.cutting import AHEAD, CELL, SPENT, LossAhead, Pieces, cut
 from epiplan.engines.search.grid.strides import Stride
 from epiplan.engines.search.motion.stepper import Stepper
 from epiplan.formulas.program import Array
@@ -26,7 +26,7 @@ class Prospects:
     floor: float
     level: int = -1
     ignored: Sequence[int] = ()
-    outlooks: dict[int, Outlook] = field(default_factory=dict)
+    losses_ahead: dict[int, LossAhead] = field(default_factory=dict)
     """By the number of steps taken."""
 
 
@@ -62,7 +62,7 @@ class Sweep:
         self.level, self.ignored, self.cutoff = level, ignored, min(cutoff, earlier.dropped)
         self.dropped = earlier.dropped
         """No plan with a lower loss has been left out, by this pass or an earlier one."""
-        self.layer, self.floor, self.edges, self.bytes = 0, earlier.floor, 0, 0
+        self.layer, self.floor, self.bytes = 0, earlier.floor, 0
         self.work = 0
         """Nodes times steps."""
         self.nodes = _Nodes(axes.system.initial[None], np.zeros(1), np.zeros(1, np.int64))
@@ -77,34 +77,33 @@ class Sweep:
     def advance(self, stride: Stride, widest: Callable[[], int]) -> None:
         """Take a stride. If more than `widest` nodes come of it, the cutoff falls to where they do not."""
         count, last = len(self.nodes.spent), stride.end == self._stepper.automaton.layers
-        outlook = self._earlier.outlooks.get(stride.end)
+        known_loss = self._earlier.losses_ahead.get(stride.end)
         known = np.zeros(stride.reached.max(initial=0) + 1, np.int64)
         known[stride.reached] = self._stepper.automaton.forgetting(stride.reached, self._earlier.ignored)
         size = max(int(_CHUNK_LEAVES / max(stride.branching, 1)), 1)
 
-        def work(first: int) -> tuple[int, _Links, Pieces | None]:
-            return self._chunk(stride, slice(first, first + size), None if last else outlook, known)
+        def work(first: int) -> tuple[_Links, Pieces | None]:
+            return self._chunk(stride, slice(first, first + size), None if last else known_loss, known)
 
         chunks = [work(0)] if count <= size else list(self._stepper.pool.map(work, range(0, count, size)))
-        links = [each for _, each, _ in chunks]
+        links = [each for each, _ in chunks]
         self._history.append((self.layer, count, self._table, links))
         self.layer, self.work = stride.end, self.work + count * (stride.end - stride.first)
-        self.edges += sum(edges for edges, _, _ in chunks)
         self.bytes += self._table.nbytes + sum(x.nbytes for each in links for x in vars(each).values())
         if last:
             least = min((self.nodes.spent[each.origin] + each.added).min(initial=math.inf) for each in links)
         else:
-            least = self._merge([each for _, _, each in chunks if each is not None], links, widest())
+            least = self._merge([each for _, each in chunks if each is not None], links, widest())
         self.floor = max(self.floor, min(float(least), self.dropped))
 
     def _chunk(
-        self, stride: Stride, rows: slice, outlook: Outlook | None, known: Indices
-    ) -> tuple[int, _Links, Pieces | None]:
+        self, stride: Stride, rows: slice, known_loss: LossAhead | None, known: Indices
+    ) -> tuple[_Links, Pieces | None]:
         stepper, problem = self._stepper, self._stepper.automaton.problem
         leaves = stride.leaves(self.nodes.boxes[rows], self.nodes.memory[rows], self._accuracy)
         origin = (leaves.origin + rows.start).astype(np.int32)
         if stride.end == stepper.automaton.layers:
-            return leaves.edges, _Links(origin, leaves.added, origin[:0], origin[:0]), None
+            return _Links(origin, leaves.added, origin[:0], origin[:0]), None
         self._axes.in_cells(leaves.boxes, self.level)
         least = stepper.ahead(stride.end)
         if problem.objective.terms and not stepper.schedule.past_the_end(stride.end):
@@ -116,7 +115,7 @@ class Sweep:
             self.nodes.spent[origin] + leaves.added,
             leaves.memory,
             self.cutoff,
-            outlook or least,
+            known_loss or least,
             known[leaves.memory],
         )
         starts = np.concatenate([[0], pieces.ends])
@@ -124,7 +123,7 @@ class Sweep:
         links = _Links(
             origin[kept], leaves.added[kept], starts[kept].astype(np.int32), pieces.nodes.astype(np.int32)
         )
-        return leaves.edges, links, pieces
+        return links, pieces
 
     def _merge(self, parts: list[Pieces], links: list[_Links], widest: int) -> float:
         """Join the chunks' nodes by cell. Returns the least loss that any of them can lead to."""
@@ -155,7 +154,7 @@ class Sweep:
 
     def prospects(self) -> Prospects:
         """Once it is done. The pass's links are used up."""
-        outlooks, ahead = {}, np.zeros(0)
+        losses_ahead, ahead = {}, np.zeros(0)
         finished = self.layer == self._stepper.automaton.layers
         while self._history:
             layer, count, table, links = self._history.pop()
@@ -163,5 +162,5 @@ class Sweep:
             for each in (each for each in links if len(each.origin)):
                 onward = 0.0 if finished else np.minimum.reduceat(later[each.targets], each.starts)
                 np.minimum.at(ahead, each.origin, each.added + onward)
-            outlooks[layer], finished = Outlook(table, ahead, self.level), False
-        return Prospects(self.dropped, self.floor, self.level, self.ignored, outlooks)
+            losses_ahead[layer], finished = LossAhead(table, ahead, self.level), False
+        return Prospects(self.dropped, self.floor, self.level, self.ignored, losses_ahead)
