@@ -24,6 +24,7 @@ from epiplan.formulas.program import Array
 
 _FINEST_LEVEL = 14
 _ERRORS_IN_A_CELL = 200  # An integration step's error stays this far below a cell's side.
+_SLIGHT_WORK, _FINE = 30_000, 1e-7  # After a pass of so few nodes times steps, accuracy costs little.
 _MOST_MOVES = 2000  # Memories times modes in a layer. With more, the coarse passes ignore the rules.
 _STALLED = 0.2  # A pass that closes a smaller share of the gap is held back by the rules that it ignores.
 _IDLE, _MOST_IDLE = 0.02, 3  # After so many passes in a row that close less, something else holds it back.
@@ -47,6 +48,7 @@ class Refinement:
         self.prospects = self._whole = Prospects(math.inf, -math.inf)
         """Of the last pass, and of the last that kept all plans better than the best known."""
         self._level, self._idle, self._ignored = 0, 0, list[int]()
+        self._slight = False
         self._strides: dict[int, Stride] = {}
 
     def refine(self) -> bool:
@@ -68,7 +70,7 @@ class Refinement:
         else:
             self._level += 1
             idle = floor <= NO_BOUND or floor - before <= _IDLE * gap < math.inf
-            self._idle = self._idle + 1 if idle and self._level > _TOO_COARSE else 0
+            self._idle = self._idle + 1 if idle and self._level > _TOO_COARSE and not self._slight else 0
         return floor < cutoff and self._level <= _FINEST_LEVEL and self._idle < _MOST_IDLE
 
     def _sweep(self) -> Prospects:
@@ -76,7 +78,9 @@ class Refinement:
         cutoff = run.cutoff
         if run.problem.objective.kind == "reward":
             cutoff = min(cutoff, math.nextafter(automaton.budget, math.inf))
-        accuracy = min(COARSEST, self._axes.sides[0] / 2**self._level / _ERRORS_IN_A_CELL)
+        accuracy = min(
+            _FINE if self._slight else COARSEST, self._axes.sides[0] / 2**self._level / _ERRORS_IN_A_CELL
+        )
         sweep = Sweep(self._stepper, self._axes, self.prospects, self._level, self._ignored, cutoff, accuracy)
         pace = Pace(lambda: run.remaining, _TIME_SHARE, automaton.layers, _MEMORY_SHARE * room)
 
@@ -90,6 +94,7 @@ class Refinement:
             if sweep.floor > NO_BOUND:
                 over_budget = run.problem.objective.kind == "reward" and sweep.floor > automaton.budget
                 run.raise_floor(math.inf if over_budget else sweep.floor)
+        self._slight = sweep.work < _SLIGHT_WORK and self._level > _TOO_COARSE
         return sweep.prospects()
 
     def _stride(self, layer: int, memories: Indices) -> Stride:
