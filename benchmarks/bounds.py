@@ -22,7 +22,8 @@ PARTS = [  # What is left out, on which scenario, and the name and value that do
     ("several steps between cuts", "daily", "grid.strides._LONGEST", 1),
     ("the guide for plans", "daily", "grid.refinement.Refinement.ahead", lambda *_: None),
     ("ignoring rules", "six-measures", "grid.refinement._MOST_MOVES", 10**9),
-    ("tangents", "four-regions", "convex.tangents.raise_floor", lambda *_: None),
+    ("tangents", "four-regions", "engine.raise_floor", lambda *_: None),
+    ("focused beams", "six-measures", "restarts._IDLE_BEAMS", 0),
     ("cells along three directions", "ages-settings", "cells._DIRECTIONS", 99),
 ]
 TIME_LIMIT, PARTS_TIME_LIMIT = 30, 12

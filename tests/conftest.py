@@ -27,6 +27,7 @@ SLOW = (
         "test_commands[docs/tutorial.md]",
         "before_a_jump_for_every_engine",
     ),
+    "test_commands[README.md]",
     *("free_steps_weighs_a_peak", "the_window_of_morris"),
     *("below_the_solvers_tolerances", "free_durations_agrees_with_its_odes", "example_runs_and_plots"),
 )

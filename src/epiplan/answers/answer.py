@@ -7,7 +7,7 @@ from functools import cached_property
 
 from epiplan.engines.choice import solve
 from epiplan.engines.draws.ensemble import Ensemble, solve_ensemble
-from epiplan.engines.run import Settings
+from epiplan.engines.run import Settings, usable_cores
 from epiplan.hybrid.outcome import Outcome
 from epiplan.hybrid.problem import Problem
 from epiplan.scenario.file.calendar import Period
@@ -66,7 +66,11 @@ def planned(scenario: Scenario, problem: Problem, settings: Settings, thorough: 
 def checked(scenario: Scenario, problem: Problem, periods: Sequence[Period]) -> Answer:
     began, plan = time.monotonic(), plan_of(scenario, problem, periods)
     ensemble = Ensemble(problem, scenario.variants, scenario.may_fail)
-    verification = ensemble.combined(ensemble.verify(plan)) if scenario.variants else verify(problem, plan)
+    verification = (
+        ensemble.combined(ensemble.verify(plan, usable_cores()))
+        if scenario.variants
+        else verify(problem, plan)
+    )
     broken = verification.verdict == "violated"
     seconds = time.monotonic() - began
     outcome = Outcome(

@@ -2,6 +2,7 @@
 
 import math
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -13,9 +14,9 @@ from support.scenarios import city, flows, sir
 import epiplan
 from epiplan.api.scenarios import periods_from
 from epiplan.engines.choice import solve
-from epiplan.engines.run import Run, Settings
+from epiplan.engines.run import Run, Settings, Stop
 from epiplan.engines.search import diagram, passes
-from epiplan.engines.search.convex import tangents
+from epiplan.engines.search.convex import floor
 from epiplan.engines.search.grid import refinement, strides
 from epiplan.engines.search.grid.axes import axes_of
 from epiplan.engines.search.passes import Search
@@ -113,7 +114,7 @@ def test_no_grid_exceeds_the_optimum_and_a_fine_one_meets_it(seed, monkeypatch):
 def test_no_bound_for_two_groups_exceeds_the_optimum(seed, monkeypatch):
     scenario, best = two_groups(seed)
     search = searching(epiplan.load(scenario).problem)
-    tangents.raise_floor(search.run, search.problem, search.points, math.inf)
+    floor.raise_floor(search.run, search.points)
     assert search.run.floor <= best[1]
     assert search.run.floor > 0 or seed % 3 == 0  # Such quick waning hides how many are left.
     monkeypatch.setattr(strides, "_BRANCHING", 1)
@@ -125,7 +126,7 @@ def test_no_tangent_exceeds_the_optimum(seed):
     case = random_case(seed)
     scenario = case.scenario | {"objective": {"minimize": "cost"}}
     search = searching(problem_of(replace(case, scenario=scenario)))
-    tangents.raise_floor(search.run, search.problem, search.points, math.inf)
+    floor.raise_floor(search.run, search.points)
     best = case.oracle.best(scenario, -SAMPLING)
     assert search.run.floor <= (best[1] + 1e-9 if best else math.inf)
 
@@ -134,7 +135,7 @@ def test_tangents_price_exponential_growth_exactly():
     # Growth is exp(0.2 t) when open and exp(0.05 t) in lockdown, so exp(12.5) takes 66 of 112 days.
     changes = {"model.population": 1e15, "initial.I": 1, "limits.always": [f"I <= {math.exp(12.5)}"]}
     search = searching(epiplan.load(sir(changes)).problem)
-    tangents.raise_floor(search.run, search.problem, search.points, math.inf)
+    floor.raise_floor(search.run, search.points)
     assert 65.9 < search.run.floor <= 66
 
 
@@ -149,11 +150,42 @@ def test_rules_that_are_let_go_leave_a_bound(seed, monkeypatch):
         assert search.problem.earliest or found.floor <= best[1] + SAMPLING * abs(best[1]) + 1e-9
 
 
+@pytest.mark.parametrize("seed", range(600, 626))
+def test_a_pass_that_is_cut_short_leaves_a_bound(seed, monkeypatch):
+    case = random_case(seed, mixed=seed % 2 == 0)
+    search, best = searching(problem_of(case)), case.oracle.best(case.scenario, -SAMPLING)
+    stop_at(search.automaton.layers - 1 - seed % 3, monkeypatch)
+    with suppress(Stop):
+        search.prove(3 + 40 * (seed % 4))
+    assert best is None or search.run.floor <= best[1] + SAMPLING * abs(best[1]) + 1e-9
+
+
+def test_a_pass_that_is_cut_short_charges_what_could_not_be_put_off(monkeypatch):
+    # As above, growth to exp(12.5) is free. After 105 days that leaves 57 of lockdown, or nine weeks.
+    changes = {"model.population": 1e15, "initial.I": 1, "limits.always": [f"I <= {math.exp(12.5)}"]}
+    search = searching(epiplan.load(sir(changes | {"schedule.step_days": 7})).problem)
+    stop_at(15, monkeypatch)
+    with pytest.raises(Stop):
+        search.prove(10_000)
+    assert search.run.floor == 63
+
+
+def stop_at(last, monkeypatch):
+    expand = diagram.Pass._expand
+
+    def stopping(self, layer, nodes):
+        if layer == last:
+            raise Stop
+        return expand(self, layer, nodes)
+
+    monkeypatch.setattr(diagram.Pass, "_expand", stopping)
+
+
 def test_tangents_pass_over_a_loop_with_no_way_out():
     rows = flows("S I beta * S * I / N", "I R gamma * I", "R W R / 3", "W R W / 7")
     scenario = sir({"model.flows": rows, "limits.always": ["W <= 20000"]})
     search = searching(epiplan.load(scenario).problem)
-    tangents.raise_floor(search.run, search.problem, search.points, math.inf)
+    floor.raise_floor(search.run, search.points)
     assert search.run.floor <= Exhaustive(scenario, []).best(scenario)[1]
 
 

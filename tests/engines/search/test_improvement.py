@@ -8,9 +8,10 @@ from support.scenarios import sir
 
 import epiplan
 from epiplan.engines.run import Run, Settings
+from epiplan.engines.search.focus import Focus
 from epiplan.engines.search.improvement import improvements, rounded
 from epiplan.engines.search.passes import Search
-from epiplan.engines.search.restarts import improve_locally
+from epiplan.engines.search.restarts import explore, improve_locally
 
 
 def searching(scenario):
@@ -53,7 +54,24 @@ def test_breeding_from_doing_everything_reaches_the_optimum():
     assert search.points.follow(np.array([last]))[1] == Exhaustive(scenario, []).best(scenario)[1]
 
 
-def test_the_relaxation_alone_finds_the_best_twenty_days_of_lockdown():
+@pytest.mark.parametrize("fresh", [True, False])
+def test_focused_beams_reach_the_optimum(fresh):
+    scenario = sir({"schedule.step_days": 14, "levels[1].min_days": 28, "limits.always": ["I <= 9000"]})
+    search = searching(scenario)
+    start = [int(search.automaton.values["lockdown@on"].argmax())] * search.automaton.layers
+    explore(search, [] if fresh else [start], 0)
+    assert search.run.loss == Exhaustive(scenario, []).best(scenario)[1]
+
+
+def test_a_focus_keeps_the_thrifty_states_and_not_the_cheap_ones():
+    places = np.repeat(np.arange(10.0), 2)[:, None]
+    spent = 5 * places[:, 0] + [0, 3] * 10
+    rows, _ = Focus(5, np.ones((1, 1), bool), credit=1.0, ridge=1e-9).shortlist(places, spent)
+    assert rows.tolist() == list(range(0, 20, 2))
+
+
+def test_the_relaxation_alone_finds_the_best_twenty_days_of_lockdown(monkeypatch):
+    monkeypatch.setattr("epiplan.engines.search.restarts._IDLE_BEAMS", 0)
     changes = {
         "schedule": {"days": 100, "step_days": 2},
         "limits": {"max_cost": 20},

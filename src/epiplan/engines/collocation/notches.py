@@ -180,7 +180,7 @@ def bound_by_intervals(run: Run) -> str:
         width = max(usual // _GROWTH**3, 1)  # Wide boxes can be far slower to move than points.
         while True:
             began, before = run.seconds, run.floor
-            found = boxes.one_pass(boxes.boxes, Aim(boxes.automaton.layers, run.cutoff), width)
+            found = boxes.bound(Aim(boxes.automaton.layers, run.cutoff), width)
             run.raise_floor(found.floor if found.floor > NO_BOUND else -math.inf)
             seconds = run.seconds - began
             telling = width > usual or seconds > _LONG_PASS

@@ -25,6 +25,7 @@ Indices = NDArray[np.int64]
 _COUNTERS = 4
 _ON, _OWED, _PERIODS, _TOTAL = range(_COUNTERS)
 _UNDEFINED = np.finfo(float).max
+_MOST_REMEMBERED, _UNSEEN = 4_000_000, -2  # Moves, over all layers; and one not yet worked out.
 
 
 def objections(problem: Problem) -> list[str]:
@@ -75,6 +76,7 @@ class Automaton:
         self._costs = self._step_costs()
         self._rows = np.array([self._opening()], dtype=np.int64)
         self._ids = {self._rows[0].tobytes(): 0}
+        self._known: dict[int, Indices] = {}
         self.budget = math.inf if problem.min_reward is None else -float(problem.min_reward)
         self.budget += ROUNDING * abs(self.budget)
         self.least = np.zeros(self.layers + 1)
@@ -176,10 +178,24 @@ class Automaton:
     def moves(self, layer: int, memories: Indices, ignored: Collection[int] = ()) -> Moves:
         """Ignoring rules only admits more plans."""
         cost = self._costs[layer][np.searchsorted(self._befores, self._rows[memories, 0])]
-        which, mode = np.nonzero(np.isfinite(cost))
-        after = np.full(cost.shape, -1)
-        after[which, mode] = self.chosen(layer, memories[which], mode, ignored).after
+        known = None if ignored else self._known_moves(layer)
+        after = np.full(cost.shape, _UNSEEN) if known is None else known[memories]
+        which, mode = np.nonzero(after == _UNSEEN)
+        if len(which):
+            after[which, mode] = self.chosen(layer, memories[which], mode, ignored).after
+            if known is not None:
+                known[memories] = after
         return Moves(after, cost)
+
+    def _known_moves(self, layer: int) -> Indices | None:
+        """By memory and mode, since passes ask for the same moves again and again. None if too many."""
+        if len(self._rows) * len(self.modes) * self.layers > _MOST_REMEMBERED:
+            self._known.clear()
+            return None
+        known = self._known.get(layer, np.empty((0, len(self.modes)), np.int64))
+        if new := len(self._rows) - len(known):
+            known = self._known[layer] = np.vstack([known, np.full((new, len(self.modes)), _UNSEEN)])
+        return known
 
     def chosen(self, layer: int, memories: Indices, mode: Indices, ignored: Collection[int] = ()) -> Moves:
         """One move from each memory."""

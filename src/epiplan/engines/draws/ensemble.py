@@ -19,13 +19,13 @@ from typing import NamedTuple
 import numpy as np
 
 from epiplan.engines.choice import INTERRUPTED, run_engines
+from epiplan.engines.draws.proving import shared_seconds, verify_each
 from epiplan.engines.draws.screening import Variants, screen
 from epiplan.engines.run import Run, Settings, Stop
 from epiplan.formulas.expression import Expr, symbol
 from epiplan.hybrid.outcome import Extreme, Outcome, Progress, Verification
 from epiplan.hybrid.plan import Plan
 from epiplan.hybrid.problem import Problem
-from epiplan.verify import verify
 
 _SAME_VALUE = 1e-6
 _OVERTIME_SHARE, _OVERTIME_SECONDS = 0.04, 0.3  # How far past the time limit the last proof may run.
@@ -54,8 +54,10 @@ class Ensemble:
             objective=replace(self.problem.objective, terms=terms),
         )
 
-    def verify(self, plan: Plan, interrupt: Callable[[], None] = lambda: None) -> list[Verification]:
-        return [verify(self.member(i), plan, interrupt) for i in range(len(self.variants))]
+    def verify(
+        self, plan: Plan, threads: int, interrupt: Callable[[], None] = lambda: None
+    ) -> list[Verification]:
+        return verify_each([*map(self.member, range(len(self.variants)))], plan, interrupt, threads)
 
     def combined(self, each: Sequence[Verification]) -> Verification:
         """One verdict. Each limit's extreme is its tightest among the variants that the plan answers for."""
@@ -133,7 +135,7 @@ class _Whole(Run):
         if not self.thorough:
             return self._screened
         try:
-            each = self.ensemble.verify(plan, self._check_overtime)
+            each = self.ensemble.verify(plan, self.settings.threads, self._check_overtime)
         except Stop as reason:
             return replace(self._screened, reason=str(reason))
         broken = [i for i, one in enumerate(each) if one.verdict == "violated" and i not in self.limited]
@@ -202,7 +204,8 @@ class _Part(Run):
         verification = super().judge(plan)
         if self._planning and verification.verdict != "violated":
             count = len(self.whole.ensemble.variants) if self.whole.thorough else self._size
-            self.whole.proof_seconds = 1.5 * (time.monotonic() - began) * count / self._size
+            alone = (time.monotonic() - began) * count / self._size
+            self.whole.proof_seconds = 1.5 * shared_seconds(alone, self.settings.threads)
             self.whole.admit(plan, verification)
         return verification
 

@@ -26,8 +26,9 @@ _FAR = 0.1  # A quantity below this share of its bound counts as if it were ther
 _MOMENTS = 64
 _FULLEST = 0.85  # The share of the room to aim at, since a count is hard to hit.
 _DIRECTIONS, _SAMPLE = 3, 2000
+_BLOCK = 60_000  # Numbers that one thread places at a time. They stay in the processor's cache.
 _EVENING = 0.75  # One reference plan understates how much the lesser states matter to others.
-_FINEST, _RESTART, _COARSEST = 1e-13, 1e-2, 1e3
+_FINEST, _FIRST_SIZE, _RESTART, _COARSEST = 1e-13, 1e-3, 1e-2, 1e3
 _DEAR = 0.1  # Cells grow with the square of the cost above a layer's cheapest, in this share of the budget.
 COST_WEIGHT = 10.0  # The whole budget is as long as so many units of the weightiest state.
 _SHRINKING = 0.5 ** (np.arange(64) / 2)
@@ -51,6 +52,28 @@ class Cells:
         with np.errstate(all="ignore"):
             logs: Array = np.log(states + self._floor)
         return logs if self._logged.all() else np.where(self._logged, logs, states / self._scale)
+
+    def placed(self, layer: int, states: Array, chosen: Indices, principal: bool = False) -> Array:
+        """The coordinates of the `chosen` rows at a layer's end; for boxes, of their lower faces.
+
+        If `principal`, along the few directions in which they spread most. More would cut cells into slivers.
+        """
+
+        def weighted(some: Indices) -> Array:
+            measured = self.measured(states[some, : len(self._logged)])
+            measured *= self.weights[layer]
+            return measured
+
+        def block(first: int) -> Array:
+            found = weighted(chosen[first : first + size])
+            with np.errstate(all="ignore"):
+                return found if directions is None else found @ directions
+
+        size, directions = max(_BLOCK // (len(self._logged) or 1), 1), None
+        if principal and len(self._logged) > _DIRECTIONS:
+            directions = _directions(weighted(chosen[:: len(chosen) // _SAMPLE + 1]))
+        share = self._points.pool.map if len(chosen) > size else map
+        return np.vstack([*share(block, range(0, len(chosen), size))])
 
     def fit(self, path: Sequence[int]) -> None:
         """Set the weights along a sequence of modes, continued by its last where it is short."""
@@ -133,15 +156,10 @@ def _reach(pulls: Array, jacobians: Sequence[Array]) -> Array:
     return weights
 
 
-def _principal(points: Array) -> Array:
-    """Along the few directions in which they spread most. More would only cut the cells into slivers."""
-    if points.shape[1] <= _DIRECTIONS:
-        return points
-    sample = np.nan_to_num(points[:: len(points) // _SAMPLE + 1], posinf=0.0, neginf=0.0)
+def _directions(sample: Array) -> Array:
+    sample = np.nan_to_num(sample, posinf=0.0, neginf=0.0)
     sample -= sample.mean(axis=0)
-    directions = np.linalg.eigh(np.einsum("ij,ik->jk", sample, sample))[1][:, -_DIRECTIONS:]
-    with np.errstate(all="ignore"):
-        return np.asarray(points @ directions)
+    return np.asarray(np.linalg.eigh(np.einsum("ij,ik->jk", sample, sample))[1][:, -_DIRECTIONS:])
 
 
 class CellSorter:
@@ -155,24 +173,25 @@ class CellSorter:
         self.most = 2**62
         """No more nodes than this have room to go on, where merging can help it."""
         self._sizes: list[float] = []
-        self._next = 0.0
+        self._count = 0
 
     @property
     def typical_size(self) -> float:
         return float(np.median(self._sizes)) if self._sizes else 0.0
 
     def groups(
-        self, layer: int, states: Array, cost: Array, further: Array, memory: Indices
+        self, layer: int, states: Array, chosen: Indices, cost: Array, further: Array, memory: Indices
     ) -> tuple[Indices, int]:
-        """Each state's group, and their number. Boxes with different memories never share one."""
+        """Each chosen state's group, and their number. Boxes with different memories never share one."""
         width = min(self.width, self.most)
         if len(cost) <= width:
             return np.arange(len(cost)), len(cost)
         groups = np.empty(len(cost), np.int64)
-        coordinates, kind = self._coordinates(layer, states, cost, further, memory)
-        size, most = self._next or 1e-3, min(2 * width, self.most)
+        places = self._cells.placed(layer, states, chosen, principal=self._boxes)
+        coordinates, kind = self._by_cost(np.hstack([places, further]), cost, memory)
+        size, most = self._next_size(), min(2 * width, self.most)
         while (
-            not self._next
+            not self._sizes
             and size > _FINEST
             and 0 <= merging.group(coordinates, size, kind, most, groups) < most / 6
         ):
@@ -184,18 +203,16 @@ class CellSorter:
             elif size > _COARSEST and kind.any():
                 size, kind = _RESTART, 0 * kind
         self._sizes.append(size)
-        self._next = min(
-            max(size * max(count / min(width, _FULLEST * self.most), 0.1) ** 0.4, _FINEST), _COARSEST
-        )
+        self._count = count
         return groups, count
 
-    def _coordinates(
-        self, layer: int, states: Array, cost: Array, further: Array, memory: Indices
-    ) -> tuple[Array, Indices]:
-        weights = self._cells.weights[layer]
-        measured = self._cells.measured(states[:, : len(weights)])
-        measured *= weights
-        coordinates = np.hstack([_principal(measured) if self._boxes else measured, further])
+    def _next_size(self) -> float:
+        if not self._sizes:
+            return _FIRST_SIZE
+        crowding = max(self._count / min(self.width, _FULLEST * self.most), 0.1)
+        return min(max(self._sizes[-1] * math.pow(crowding, 0.4), _FINEST), _COARSEST)
+
+    def _by_cost(self, coordinates: Array, cost: Array, memory: Indices) -> tuple[Array, Indices]:
         if self._budget == math.inf:
             return coordinates, memory
         share = (cost - cost.min()) / (abs(self._budget) or 1.0)

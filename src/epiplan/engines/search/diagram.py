@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from epiplan.engines.discrete.automaton import Indices
 from epiplan.engines.search import merging
 from epiplan.engines.search.cells import COST_WEIGHT, Cells, CellSorter
+from epiplan.engines.search.focus import Focus
 from epiplan.engines.search.motion.stepper import Moved, Stepper
 from epiplan.engines.search.motion.system import NO_VALUE
 from epiplan.engines.search.pace import Pace
@@ -47,6 +48,8 @@ class Aim:
     soonest: bool = False
     patience: float = math.inf
     """Past this many layers, a pass whose least loss has stopped rising is finished in few cells."""
+    focus: Focus | None = None
+    """For points only, since it leaves plans out."""
 
 
 @dataclass
@@ -103,8 +106,12 @@ class Pass:
         pace: Pace | None = None,
     ) -> None:
         """`room` is the most edges that one layer may have. With a `pace`, the width is only the first."""
+        assert not (stepper.system.boxes and aim.focus)
+        self._cells = cells
         self._guide, self._pace, self._work, self._ignored = guide, pace, 0, list[int]()
         self._edge_count, self._least = 0, -math.inf
+        self.floor_so_far = -math.inf
+        """From boxes: what the layers up to now have shown, in case the pass does not end."""
         self.stepper, self.aim, self.accuracy, self.room = stepper, aim, accuracy, room
         self.automaton, self.boxes = stepper.automaton, stepper.system.boxes
         kind, self.system = self.automaton.problem.objective.kind, stepper.system
@@ -131,14 +138,17 @@ class Pass:
 
     def _set_width(self, nodes: _Nodes) -> None:
         layer, found, sorter = len(self._trail), self._found, self._sorter
-        self._work += len(nodes.cost)
+        done, self._work = self._work, self._work + len(nodes.cost)
         if (least := float(nodes.spent.min())) > self._least:
             self._least, found.last_rise = least, layer
         if layer > max(self.aim.patience, found.last_rise + _IDLE_LAYERS):
             # By now the cheapest box is too wide to be dropped, and finer cells would not undo that.
             sorter.width, self._pace = max(sorter.width // 2, min(sorter.width, _COASTING_WIDTH)), None
-        elif self._pace and (affordable := self._pace.widest(layer, self._work)) < math.inf:
-            sorter.width = max(int(min(_BULGE * affordable, self.room)), 1)
+        elif (
+            self._pace and (nodes_left := self._pace.widest(layer, done, waiting=len(nodes.cost))) < math.inf
+        ):
+            bulge = _BULGE if self.aim.patience == math.inf else 1.0
+            sorter.width = max(int(min(bulge * nodes_left, self.room)), 1)
 
     def _expand(self, layer: int, nodes: _Nodes) -> _Nodes | None:
         edges, recent, after = self._edges(layer, nodes)
@@ -153,9 +163,14 @@ class Pass:
         moved = self.stepper.move(stage, nodes.states, edges.parent, stage.drives[edges.move], self.accuracy)
         spent = self._spent(nodes, edges, moved)
         ahead = 0.0 if layer + 1 == self.aim.layers else self.stepper.ahead(layer + 1)
-        rows, value = self._surviving(moved, nodes.value[edges.parent], spent + ahead if self.by_sum else 0.0)
+        added = spent + ahead if self.by_sum else np.zeros(len(spent))
+        rows, value = self._surviving(moved, nodes.value[edges.parent], added)
         if not len(rows):
             return None
+        if self.boxes and layer + 1 < self.aim.layers:
+            least = self.automaton.least[layer + 1]
+            losses = spent[rows] + least if self.by_cost else self.system.total(value) + added[rows]
+            self.floor_so_far = max(self.floor_so_far, float(losses.min(initial=self._found.floor)))
         edges, last = edges[rows], layer + 1 == self.aim.layers
         spent = spent[rows] if self.by_sum else edges.cost
         if last or (self.aim.soonest and self.automaton.may_end(layer + 1)):
@@ -166,20 +181,18 @@ class Pass:
                 ends, final = self._surviving(held, value, spent if self.by_sum else 0.0)
             if self._finish(edges[ends], spent[ends], final) or last:
                 return None
-        memory = after[edges.move]
-        if self._guide is not None:
+        rank = spent
+        if self.aim.focus is not None and (self.by_cost or self.by_sum):
+            best, rank = self.aim.focus.shortlist(self._cells.placed(layer, moved.states, rows), spent)
+            edges, rows, spent, value = edges[best], rows[best], spent[best], value[best]
+        elif self._guide is not None:
             states = dict(zip(self.system.names, moved.states[rows].T, strict=True))
-            best = self._promising(self._guide(layer + 1, states, edges.cost, memory), spent)
-            edges, rows, spent, value, memory = (
-                edges[best],
-                rows[best],
-                spent[best],
-                value[best],
-                memory[best],
-            )
+            best = self._promising(self._guide(layer + 1, states, edges.cost, after[edges.move]), spent)
+            edges, rows, spent, value, rank = edges[best], rows[best], spent[best], value[best], rank[best]
         if not len(rows):
             return None
-        return self._merged(layer, edges, moved, rows, spent, value, self._within_width(memory))
+        memory = self._within_width(after[edges.move])
+        return self._merged(layer, edges, moved, rows, spent, rank, value, memory)
 
     def _promising(self, ahead: Array | None, spent: Array) -> Indices:
         if ahead is None:
@@ -221,6 +234,8 @@ class Pass:
         cost = np.where(moves.after >= 0, moves.cost, np.inf).T.take(slot, axis=1) + nodes.cost
         least = cost + automaton.least[layer + 1]
         possible = np.isfinite(least) & (least <= automaton.budget)
+        if self.aim.focus is not None:
+            possible &= self.aim.focus.allowed[layer, :, None]
         chosen = np.flatnonzero(self._below_cutoff(least, possible) if self.by_cost else possible)
         mode, parent = np.divmod(chosen, len(slot))
         recent = automaton.recent_by_move(present)
@@ -260,17 +275,17 @@ class Pass:
         moved: Moved,
         rows: Indices,
         spent: Array,
+        rank: Array,
         value: Array,
         memory: Indices,
     ) -> _Nodes:
-        states = moved.states.take(rows, axis=0)
         groups, count = self._sorter.groups(
-            layer, states, spent, self._further(edges.cost, spent, value), memory
+            layer, moved.states, rows, spent, self._further(edges.cost, spent, value), memory
         )
         if self.by_cost:
-            ranks = edges.cost, moved.margin[rows]
+            ranks = rank, moved.margin[rows]
         elif self.by_sum:
-            ranks = spent + np.where(value > NO_VALUE, value, 0.0).sum(axis=1), edges.cost
+            ranks = rank + np.where(value > NO_VALUE, value, 0.0).sum(axis=1), edges.cost
         else:
             ranks = (
                 (edges.cost, value[:, 0]) if self.automaton.budget < math.inf else (value[:, 0], edges.cost)
@@ -278,9 +293,9 @@ class Pass:
         best = np.full(count, -1)
         merging.leaders(groups, *ranks, best)
         self._trail.append((edges.parent[best].astype(np.int32), edges.mode[best].astype(np.int16)))
-        nodes = _Nodes(states.take(best, axis=0), edges.cost[best], spent[best], value[best], memory[best])
+        nodes = _Nodes(moved.states[rows[best]], edges.cost[best], spent[best], value[best], memory[best])
         if self.boxes:
-            merging.widen(groups, states, nodes.states)
+            merging.widen(groups, moved.states, rows, nodes.states)
             if not self.by_cost:
                 np.minimum.at(nodes.cost, groups, edges.cost)
                 np.minimum.at(nodes.spent, groups, spent)

@@ -6,19 +6,25 @@ from itertools import count
 
 from epiplan.engines.constant_plans import offer_constant_plans
 from epiplan.engines.run import GaveUp, Run, Stop
+from epiplan.engines.search.convex.floor import raise_floor
 from epiplan.engines.search.diagram import Findings, TooWide
 from epiplan.engines.search.grid.axes import axes_of
 from epiplan.engines.search.grid.refinement import Refinement
 from epiplan.engines.search.pace import Pace
 from epiplan.engines.search.passes import Search
-from epiplan.engines.search.restarts import breed, improve_locally, restart
+from epiplan.engines.search.restarts import explore, improve_locally, restart
 
 _GROWTH = 3.0
 _LEAST_GROWTH = 1.3
+_IN_REACH = 2.5  # A pass that should close the gap is tried if there is time for this many.
+_HOPELESS = 1.2  # If closing it needs this power of the growth that there is time for, one pass gets all.
 _WIDE_GAP = 0.25
-_HEAD_START, _TANGENTS_SHARE, _LAST_PASS_SHARE = 0.1, 0.1, 0.95  # Shares of the time.
-_SLOW_BEAM = 0.02  # Many rules make a beam slow. If one takes this share of the time, plans are bred instead.
+_HEAD_START, _LAST_PASS_SHARE = 0.1, 0.95  # Shares of the time.
+_SLOW_BEAM = (
+    0.02  # Many rules make a beam slow. After one that takes this share of the time, all are focused.
+)
 _LONGER = 1.3  # A wider pass may go on rising for this many times the layers.
+_TAPER = 3.0  # Where boxes end too wide, early merges did the most harm, so early layers get more cells.
 _PASS_MARGIN = 1.2  # A pass may take this much longer than its width suggests.
 _OUTCLASSED = 2.0  # A diagram whose gap is this many times the run's will not catch up by widening.
 
@@ -82,7 +88,7 @@ class _Rounds:
             more, search.guide = grid.refine(), grid.ahead
             began = run.seconds
             if slow_beam and self._far and run.plan is not None:
-                breed(search, seed=turn)
+                explore(search, search.best_paths, turn)
             elif not run.settled:
                 search.find(search.widths[0])
                 slow_beam = run.seconds - began > _SLOW_BEAM * run.settings.time_limit
@@ -99,9 +105,7 @@ class _Rounds:
         if self._helped or not self._past_head_start:
             return
         if self._far:
-            from epiplan.engines.search.convex.tangents import raise_floor
-
-            raise_floor(run, search.problem, search.points, _TANGENTS_SHARE * run.settings.time_limit)
+            raise_floor(run, search.points)
         outclassed = run.loss - found.floor > _OUTCLASSED * (run.loss - run.floor)
         self._helped = self._far or outclassed or bool(search.problem.objective.terms)
         if self._helped and not run.settled:
@@ -113,20 +117,23 @@ class _Rounds:
         """The next width. If there is time for only that pass, a pace for it to use what is left."""
         if widest < _LEAST_GROWTH * width:
             raise TooWide
-        wanted, run = self._needed_growth(width), self.run
+        needed, run = self._needed_growth(width), self.run
         affordable = run.remaining / (_PASS_MARGIN * seconds + 1e-3)
-        # Better one last pass as wide as can be than two of which the second is cut off.
-        if affordable > wanted * (2 + _GROWTH):
+        if needed is not None and needed < math.log(1.5 * _GROWTH):  # The goal is in reach, so aim past it.
+            wanted, spare = max(1.3 * math.exp(needed), 2.0), _IN_REACH
+        else:  # Better one last pass as wide as can be than two of which the second is cut off.
+            wanted, spare = _GROWTH, 2 + _GROWTH
+        hopeless = self._helped and needed is not None and needed > _HOPELESS * math.log(max(affordable, 1))
+        if affordable > wanted * spare and not hopeless:
             return min(math.ceil(width * wanted), widest), None
         layers = int(min(self._patience + 2 if self._coasting else math.inf, self.search.automaton.layers))
-        pace = Pace(lambda: run.remaining, _LAST_PASS_SHARE, layers, math.inf)
+        pace = Pace(lambda: run.remaining, _LAST_PASS_SHARE, layers, math.inf, _TAPER * self._coasting)
         return min(max(math.ceil(width * affordable), 1), widest), pace
 
-    def _needed_growth(self, width: int) -> float:
-        """The floor tends to rise with the log of the width. Where the goal is in reach, aim past it."""
+    def _needed_growth(self, width: int) -> float | None:
+        """The log of the growth that would close the gap, if the floor rises with the log of the width."""
         (narrower, lower), floor = self._last_proof, self.run.floor
         self._last_proof = width, floor
         if not (narrower < width and -math.inf < lower < floor and self.run.loss < math.inf):
-            return _GROWTH
-        needed = (self.run.loss - floor) / (floor - lower) * math.log(width / narrower)
-        return max(1.3 * math.exp(needed), 2.0) if needed < math.log(1.5 * _GROWTH) else _GROWTH
+            return None
+        return (self.run.loss - floor) / (floor - lower) * math.log(width / narrower)

@@ -106,13 +106,15 @@ def leaders(groups: Indices, first: Array, second: Array, best: Indices) -> None
     _routine(_leaders)(groups, len(groups), np.ascontiguousarray(first), np.ascontiguousarray(second), best)
 
 
-def _widen(code: Code, groups: Wholes, rows: Whole, half: Whole, boxes: Floats, hulls: Floats) -> None:
-    with code.loop(0, rows) as row:
-        box, hull = boxes + row * half * 2, hulls + groups[row] * half * 2
+def _widen(
+    code: Code, groups: Wholes, rows: Wholes, count: Whole, half: Whole, boxes: Floats, hulls: Floats
+) -> None:
+    with code.loop(0, count) as k:
+        box, hull = boxes + rows[k] * half * 2, hulls + groups[k] * half * 2
         with code.loop(0, half) as i:
             hull[i], hull[half + i] = minimum(hull[i], box[i]), maximum(hull[half + i], box[half + i])
 
 
-def widen(groups: Indices, boxes: Array, hulls: Array) -> None:
-    """Stretch each group's hull around its boxes. A box that is NaN makes its hull NaN."""
-    _routine(_widen)(groups, len(groups), boxes.shape[1] // 2, boxes, hulls)
+def widen(groups: Indices, boxes: Array, rows: Indices, hulls: Array) -> None:
+    """Stretch each group's hull around its `rows` of boxes. A box that is NaN makes its hull NaN."""
+    _routine(_widen)(groups, rows, len(groups), boxes.shape[1] // 2, boxes, hulls)

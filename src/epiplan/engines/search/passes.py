@@ -1,18 +1,19 @@
 """A problem made ready for passes through its diagram, and what becomes of their findings."""
 
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from concurrent.futures import Executor
 from dataclasses import replace
 from fractions import Fraction
+from itertools import groupby
 
 import numpy as np
 
 from epiplan.engines.discrete.automaton import Automaton
 from epiplan.engines.discrete.legs import LegSchedule
-from epiplan.engines.run import GaveUp, Run
+from epiplan.engines.run import GaveUp, Run, Stop
 from epiplan.engines.search.cells import Cells
-from epiplan.engines.search.diagram import ROOM_MARGIN, Aim, Findings, Guide, Pass
+from epiplan.engines.search.diagram import ROOM_MARGIN, Aim, Findings, Guide, Pass, TooWide
 from epiplan.engines.search.motion.stepper import COARSEST, LOOKS, Stepper
 from epiplan.engines.search.motion.system import NO_BOUND, system_of, with_ceilings
 from epiplan.engines.search.pace import Pace
@@ -99,9 +100,9 @@ class Search:
     def find(self, width: int, scout: bool = False) -> None:
         """Look for a better plan. With `scout`, a narrow pass first gives the cells something to go by."""
         for aim in self._aims():
-            scouted = self.one_pass(self.points, aim, max(width // 5, 1)) if scout else Findings()
+            scouted = self.beam(aim, max(width // 5, 1)) if scout else Findings()
             self.cells.fit(scouted.deepest)
-            found = self.one_pass(self.points, aim, width)
+            found = self.beam(aim, width)
             if self.offer(found.paths + scouted.paths):
                 return
             if self.run.plan is None:
@@ -110,7 +111,7 @@ class Search:
     def prove(self, width: int, pace: Pace | None = None, patience: float = math.inf) -> Findings:
         """Raise the floor, or the earliest finish."""
         run, aim = self.run, replace(self._aims()[0], patience=patience)
-        found = self.one_pass(self.boxes, aim, width, pace)
+        found = self.bound(aim, width, pace)
         # Integration error should stay well below what merging loses.
         self.accuracy = max(min(self.accuracy, found.cell_size / 20), self.accuracy / 30, _FINEST)
         if aim.soonest and (found.paths or run.plan):
@@ -122,18 +123,24 @@ class Search:
             self.offer(found.paths)
         return found
 
-    def one_pass(self, stepper: Stepper, aim: Aim, width: int, pace: Pace | None = None) -> Findings:
-        guide = None if stepper.system.boxes else self.guide
-        accuracy = self.accuracy if stepper.system.boxes else max(self.accuracy / 10, _FINEST_FOR_POINTS)
-        return Pass(stepper, self.cells, aim, width, accuracy, self._room, guide, pace).run()
+    def bound(self, aim: Aim, width: int, pace: Pace | None = None) -> Findings:
+        """A pass of boxes. If it is cut short, its layers so far still raise the floor."""
+        boxes = Pass(self.boxes, self.cells, aim, width, self.accuracy, self._room, pace=pace)
+        try:
+            return boxes.run()
+        except (Stop, TooWide, KeyboardInterrupt):
+            if not aim.soonest and boxes.floor_so_far > NO_BOUND:
+                self.run.raise_floor(boxes.floor_so_far)
+            raise
+
+    def beam(self, aim: Aim, width: int) -> Findings:
+        accuracy = max(self.accuracy / 10, _FINEST_FOR_POINTS)
+        return Pass(self.points, self.cells, aim, width, accuracy, self._room, self.guide).run()
 
     def offer(self, paths: list[list[int]]) -> bool:
         """Offer paths until one is taken. From each that the verifier rejects, learn where to look."""
-        for path in paths:
-            if tuple(path) in self._tried:
-                continue
+        for path, margin, loss in self._followed(paths):
             self._tried.add(tuple(path))
-            (margin,), (loss,) = self.points.follow(np.array([path]))
             shorter = self.run.plan is not None and len(path) < len(self.run.plan.steps)
             if margin > _NEARLY_VALID or not (loss < self.run.loss or shorter):
                 continue
@@ -149,3 +156,10 @@ class Search:
                 self._assemble(watch_bounds=True)
                 self._refinements += 1
         return False
+
+    def _followed(self, paths: list[list[int]]) -> Iterator[tuple[list[int], float, float]]:
+        """Those not yet tried, with their margins and losses. Many take hardly longer than one."""
+        new = [each for each in dict.fromkeys(map(tuple, paths)) if each not in self._tried]
+        for _, alike in groupby(new, len):
+            rows = np.array(list(alike))
+            yield from zip(rows.tolist(), *self.points.follow(rows), strict=True)

@@ -14,7 +14,7 @@ from scipy.sparse import kron
 
 from epiplan.engines.discrete.automaton import Indices
 from epiplan.engines.run import Run
-from epiplan.engines.search.convex.linear_part import LinearPart, linear_part
+from epiplan.engines.search.convex.linear_part import LinearPart
 from epiplan.engines.search.convex.reserves import least_sources
 from epiplan.engines.search.motion import kernel
 from epiplan.engines.search.motion.stepper import COARSEST, Stepper
@@ -32,14 +32,8 @@ _FLOOR = 1e-5  # Errors in a matrix's entries are absolute below this.
 _ROUNDING = 1e-9
 
 
-def raise_floor(run: Run, problem: Problem, points: Stepper, seconds: float) -> None:
-    """Where the objective is the cost, and the limits read states that are linear given the others."""
-    automaton, deadline = points.automaton, run.seconds + seconds
-    if problem.objective.kind != "reward" or problem.earliest:
-        return
-    rates = Rates(problem, points.schedule, points.system.names)
-    if (part := linear_part(problem, points.schedule, rates)) is None:
-        return
+def bound_by_tangents(run: Run, points: Stepper, rates: Rates, part: LinearPart, seconds: float) -> None:
+    problem, automaton, deadline = points.automaton.problem, points.automaton, run.seconds + seconds
     size = (
         automaton.layers
         * len(automaton.modes)

@@ -144,7 +144,7 @@ class Sweep:
         place[kept] = np.arange(len(kept))
         ends = np.cumsum([len(each.memory) for each in parts])
         for part, each, own in zip(parts, links, np.split(groups, ends[:-1]), strict=True):
-            merging.widen(own, part.boxes, hulls)
+            merging.widen(own, part.boxes, np.arange(len(own)), hulls)
             each.targets[:] = place[own][each.targets]
         self._table, sample = merging.table_for(len(kept)), sample[kept]
         merging.group(cells[sample], 1.0, memory[sample], len(kept), groups, self._table)
