@@ -1,6 +1,6 @@
 """The paper's Figure 2 as a ratio: its literal formulation with and without the valid inequalities.
 
-Without them no whole instance ends, so these are Problem 1 cut to its first few steps of 28 days.
+Without them no whole instance ends, so these are Problem 1 cut to its first few steps.
 """
 
 import sys
@@ -14,7 +14,8 @@ import epiplan
 from epiplan.engines.choice import solve
 from epiplan.engines.run import Settings
 
-STEP, CASES, CAP_SECONDS = 28, 40, 120.0
+CASES, CAP_SECONDS = 40, 300.0
+CUTS = ((2, 28), (3, 28), (4, 14))  # Steps, and their days.
 
 
 def seconds(way: str, scenario: dict) -> float:
@@ -26,9 +27,14 @@ def seconds(way: str, scenario: dict) -> float:
 
 
 if __name__ == "__main__":
-    for steps in map(int, sys.argv[1:] or (2, 3, 4)):
-        scenarios = [Instance(1, x, cap, CASES, STEP).scenario(steps * STEP) for x in RATES for cap in CAPS]
+    for steps, days in CUTS:
+        scenarios = [Instance(1, x, cap, CASES, days).scenario(steps * days) for x in RATES for cap in CAPS]
         times = np.array([[seconds(way, each) for way in ("literal", "bare")] for each in scenarios])
         ratios = times[:, 1] / times[:, 0]
-        row = [steps, *np.median(times, axis=0), np.exp(np.log(ratios).mean()), ratios.max()]
+        row = [
+            f"{steps} of {days} days",
+            *np.median(times, axis=0),
+            np.exp(np.log(ratios).mean()),
+            ratios.max(),
+        ]
         show(["Steps", "Median s, with", "Without", "Ratio, geometric mean", "Most"], [row])

@@ -157,16 +157,22 @@ def test_ctrl_c_returns_the_best_rule_so_far(monkeypatch):
 def test_after_a_fit_the_past_stands_and_the_drift_goes_on(tmp_path):
     for name, text in {"weekly.toml": example("weekly"), **companions("weekly")}.items():
         (tmp_path / name).write_text(text)
-    unwatched = epiplan.load(tmp_path / "weekly.toml").changed({"policy": None})
+    unwatched = epiplan.load(tmp_path / "weekly.toml").changed({"policy": None, "fit.estimate.R0": [0.5, 4]})
     scenario = epiplan.load(unwatched, fit=epiplan.fit(unwatched))
     judged = epiplan.check(scenario, {"rules": [{"level": "lockdown", "when": "into_ICU >= 15"}]})
     document = judged.to_dict()
-    assert (document["basis"], document["fresh"]["draws"]) == ("held_out", len(scenario.draws.fresh))
+    assert (document["basis"], len(scenario.draws.fresh), document["fresh"]["draws"]) == (
+        "held_out",
+        979,
+        653,
+    )
     assert document["kept_until_day"] > 0
     assert epiplan.check(scenario, {"rules": [{"level": "lockdown"}]}).trajectory()["share in open"][0] == 1
     assert "draws of the fit that were set aside" in " ".join(str(judged).split())
 
     simulator, found = simulated(scenario, judged.rules)
+    chosen, judging = ({str(x) for x in simulator.sampler.runs(use)} for use in ("choice", "fresh"))
+    assert (len(chosen), len(judging), len(chosen | judging)) == (346, 653, 999)
     plan, run = simulator.plan(found.stages[:, 0]), scenario.runs[0]
     drifting = simulator.sampler.problem_of(simulator.planning[:, 0], run)
     moving, still = (screen(each, [run], plan).excess[0] for each in (drifting, simulator.problem))
@@ -177,4 +183,4 @@ def test_after_a_fit_the_past_stands_and_the_drift_goes_on(tmp_path):
     longer = {"schedule.step_days": 28, "uncertainty": {"draws": 300, "ranges": {"ward_days": [7, 9]}}}
     sampler = simulated(scenario.changed(longer), judged.rules)[0].sampler
     assert np.diff([*sampler.rows.days, scenario.problem.hold_until]).max() == 7
-    assert len(sampler.runs("fresh")) == len(scenario.draws.fresh)
+    assert len(sampler.runs("fresh")) == len(judging)

@@ -80,11 +80,13 @@ class ShownQuantity:
     quantity: Expr
     bound: Expr | None
     always: bool
+    capped: bool = True
+    """Whether it must stay below the bound."""
 
 
 def limited_quantities(problem: Problem) -> list[ShownQuantity]:
     return [
-        ShownQuantity(limit.label, each.left, each.right, always)
+        ShownQuantity(limit.label, each.left, each.right, always, each.relation == "<=")
         for always, limits in ((True, problem.temporal), (False, problem.goals))
         for limit in limits
         for each in comparisons(limit.condition)

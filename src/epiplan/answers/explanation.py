@@ -17,6 +17,7 @@ from epiplan.engines.run import Stop
 from epiplan.formulas.expression import exact
 from epiplan.hybrid.plan import Plan
 from epiplan.hybrid.problem import Grid
+from epiplan.scenario.model.draws import FRESH_DRAWS
 from epiplan.scenario.recovery import DUE, Breach, as_written, breaches
 from epiplan.system.errors import InputError
 
@@ -88,7 +89,7 @@ def _replay(answer: Answer, found: Explanation, check: Callable[[], None]) -> No
 
 def _fresh(answer: Answer, plan: Plan, check: Callable[[], None]) -> tuple[int, int] | None:
     variants = []
-    for draw in answer.scenario.draws.fresh:
+    for draw in answer.scenario.draws.fresh[:FRESH_DRAWS]:
         check()
         with suppress(InputError):  # A draw that describes no possible epidemic tests nothing.
             variants.append(answer.scenario.inputs.resolved(draw))

@@ -46,6 +46,8 @@ class Panel:
     end: float
     """The day on which the plan ends, and limits that hold only then are judged."""
     broken: Violation | None
+    worst: Array | None
+    """With draws: at each time, the value that is nearest the bound, or furthest past it."""
 
     @property
     def span(self) -> tuple[float, float]:
@@ -112,9 +114,17 @@ def panels(answer: Answer) -> list[Panel]:
             *scenario.observed.get(item.quantity, (np.zeros(0), np.zeros(0))),
             float(plan.end),
             broken.get(item.limit),
+            _worst(item, planned.values[i], planned.values[len(shown) + i]),
         )
         for i, item in enumerate(shown)
     ]
+
+
+def _worst(item: ShownQuantity, values: Array, bounds: Array) -> Array | None:
+    if item.bound is None or not np.ptp(values, axis=1).any():
+        return None
+    excess = values - bounds if item.capped else bounds - values
+    return np.asarray(values[np.arange(len(values)), excess.argmax(axis=1)])
 
 
 def _shown(answer: Answer) -> list[ShownQuantity]:

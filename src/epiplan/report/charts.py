@@ -89,6 +89,8 @@ def _draw_panel(axes: Axes, panel: Panel, answer: Answer, span: tuple[float, flo
         axes.axvspan(float(axis.at(start)), float(axis.at(end)), color=colour, alpha=0.25, linewidth=0)
     if answer.periods:
         band(axes, axis.at(panel.times), panel.planned, "with the plan")
+    if answer.periods and panel.worst is not None:
+        axes.plot(axis.at(panel.times), panel.worst, color=BLUE, linewidth=0.8, label="worst of the draws")
     axes.plot(
         axis.at(panel.bare_times), panel.bare, color=GREY, linestyle=(0, (4, 2)), label="no intervention"
     )

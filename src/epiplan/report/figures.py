@@ -116,6 +116,8 @@ def _chart(answer: Answer, panel: Panel, rival: Panel | None, x: Scale) -> Chart
         lines["rival"] = points(rival.times, rival.planned[1])
     if answer.periods:
         lines["plan"] = points(panel.times, middle)
+        if panel.worst is not None:
+            lines["worst"] = points(panel.times, panel.worst)
         if (high > low).any():
             band = f"{points(panel.times, high)} {points(panel.times[::-1], low[::-1])}"
     if panel.broken is not None:

@@ -12,7 +12,7 @@ from epiplan.fitting.drifting.knots import WEEK, knots
 from epiplan.fitting.drifting.latents import Latents
 from epiplan.fitting.drifting.members import Members, continued, drawn
 from epiplan.fitting.drifting.noise import Sizes
-from epiplan.fitting.drifting.retracing import retraced
+from epiplan.fitting.drifting.retracing import piece_count, retraced
 from epiplan.fitting.drifting.smoothing import smoothed
 from epiplan.fitting.findings import BAND_DRAWS, FRESH, Estimate, Expectation, Inference, Snapshots, listed
 from epiplan.fitting.observations import Evidence, Observed
@@ -25,6 +25,7 @@ MAX_LATENTS = 1500
 _VAGUE = 0.8  # The posterior's standard deviation, where the prior's is 1.
 _PINNED = 2.6  # The prior's standard deviations from its centre: the outer 0.5% of an even range.
 _AT_BOUND = 0.005  # Of a walk's range.
+_SAVED_NUMBERS = 60_000  # About 2 MB of a saved fit.
 _STRAY = 0.02
 
 
@@ -36,7 +37,7 @@ def fit_with_drift(evidence: Evidence, until: int, generator: np.random.Generato
     days = knots(evidence.last + 1, evidence.first, max(spacing, WEEK))
     latents = Latents(evidence, walks, days)
     _check_size(latents)
-    sizes, count = Sizes(latents), 1 + evidence.spec.draws + FRESH
+    sizes, count = Sizes(latents), _saved_draws(evidence, len(walks))
     found = smoothed(latents, sizes, generator)
     members = drawn(latents, sizes, found, max(count, BAND_DRAWS), generator)
     handed, ahead = continued(latents, sizes, members, 0, generator), generator.spawn(1)[0]
@@ -95,6 +96,13 @@ def _walks(evidence: Evidence) -> list[Walk]:
                 )
         walks.append(Walk(name, inputs, spec.estimate[name].min, spec.estimate[name].max))
     return walks
+
+
+def _saved_draws(evidence: Evidence, walks: int) -> int:
+    """More fresh ones make an alert rule cheaper and surer, so a small model keeps all that are made."""
+    states = len(evidence.scenario.model.states)
+    numbers = (states + walks) * (1 + piece_count(evidence.last + 1, states)) + len(evidence.spec.estimate)
+    return max(1 + evidence.spec.draws + FRESH, min(BAND_DRAWS, _SAVED_NUMBERS // numbers))
 
 
 def _check_size(latents: Latents) -> None:

@@ -26,6 +26,10 @@ _MOST_VALUES = 200_000  # Past this, the draws share the slopes of one.
 _MOST_MOVE = 1.0  # In a logarithm over a whole piece, at one try.
 
 
+def piece_count(days: int, states: int) -> int:
+    return max(min(days // _PIECE_DAYS, _MOST_PIECES, _MOST_TERMS // states), 1)
+
+
 def retraced(
     latents: Latents, members: Members, count: int
 ) -> tuple[tuple[int, ...], dict[str, Array], float]:
@@ -34,9 +38,7 @@ def retraced(
     end, states = int(knots[-1]), evidence.scenario.model.states
     if end <= 0:
         return (0,), {}, 0.0
-    wanted = np.linspace(
-        0, end, max(min(end // _PIECE_DAYS, _MOST_PIECES, _MOST_TERMS // len(states)), 1) + 1
-    )
+    wanted = np.linspace(0, end, piece_count(end, len(states)) + 1)
     at = np.unique(abs(knots[:, None] - wanted).argmin(axis=0)).tolist()
     odes = {x: evidence.scenario.problem.odes[x] + symbol(correction(x, 0)) * symbol(x) for x in states}
     simulator = PastSimulator(evidence, odes, _ACCURACY)

@@ -32,6 +32,7 @@ _DRIFT_DAYS = 7  # A drifting parameter moves at least this often.
 _ROUNDING = 1e-9
 _SPARE_ROWS = 1.5  # Rows are set aside if there are this many times the fewest that could show the share,
 _USUAL_SHARE = 0.95  # or this one, if that is lower.
+_LENDING_ROWS = 450  # Of so many that a fit set aside, a third help to choose the rule, and never judge it.
 _STREAM = 13  # Keeps these draws apart from those that the scenario makes from the same seed.
 
 
@@ -55,6 +56,7 @@ class Sampler:
                 a + _DRIFT_DAYS * i for a, b in spans for i in range(math.ceil((b - a) / _DRIFT_DAYS))
             )
         self._known, self._held_out = list(scenario.runs), list[Variant]()
+        self._lent = list[Variant]()
         few: Basis = "listed" if self._errors or self.drifting else "exact"
         self.basis: Basis = (
             "ranges" if self._ranges else "held_out" if not like_a_plan and self._split() else few
@@ -62,7 +64,7 @@ class Sampler:
         if self.basis != "exact" and self.share == 1:
             self.share = _stand_in(len(self._held_out)) if self._held_out else SURE_SHARE
         pilot = self._sampled(_PILOT, np.random.default_rng(self.seed)) if self._ranges else {}
-        runs = [*self._known, *self._held_out]
+        runs = [*self._known, *self._lent, *self._held_out]
         fixed = [
             name
             for name, value in problem.parameters.items()
@@ -77,6 +79,10 @@ class Sampler:
         for draw in self._scenario.draws.fresh[: len(fit.draws.fresh) if fit else None]:
             with suppress(InputError):  # A draw that describes no possible epidemic tests nothing.
                 self._held_out.append(self._scenario.inputs.resolved(draw))
+        if fit and len(self._held_out) >= _LENDING_ROWS:
+            # A rule that is chosen on a few planning draws has not met the fit's tails.
+            third = len(self._held_out) // 3
+            self._lent, self._held_out = self._held_out[:third], self._held_out[third:]
         half = len(self._known) // 2
         if (
             not self._held_out
@@ -97,11 +103,13 @@ class Sampler:
     @property
     def distinct(self) -> int:
         """How many sets of parameters there are to choose a rule on, where they are not sampled."""
-        return len(self._known)
+        return len(self.runs("choice"))
 
     def runs(self, purpose: Purpose) -> Sequence[Variant]:
         """The inputs of a table's first columns, where those are not sampled."""
-        return self._held_out if purpose == "fresh" and self._held_out else self._known
+        if purpose == "fresh":
+            return self._held_out or self._known
+        return self._known if purpose == "planning" else [*self._known, *self._lent]
 
     def table(self, purpose: Purpose, count: int) -> Array:
         """About `count` draws; fewer where there are no more. The same for the same arguments."""

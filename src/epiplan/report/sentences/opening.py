@@ -120,7 +120,7 @@ class Opening:
                 yield from self._fragility()
         if (fit := answer.scenario.fitted) and fit.drift:
             names = " or ".join(answer.scenario.labels.text(each.name) for each in fit.drift.walks)
-            yield f"It allows for no further drift in {names}, so plan again as counts come in."
+            yield f"Further drift in {names} is not allowed for, so plan again as counts come in."
         for each in self.explanation.rebounds[:1]:
             when = self.say.date(each.since or 0)
             yield f"Once the plan has ended, {self.say.the_limit(each.limit)} can break on {when}."
