@@ -1,12 +1,12 @@
 """The paper's Figure 2 as a ratio: its literal formulation with and without the valid inequalities.
 
-Without them no whole instance ends, so these are Problem 1 cut to its first few steps.
+Without them no whole instance ends, so these are Problem 1 cut to its first few steps of 28 days.
 """
 
 import sys
 
 import numpy as np
-from instances import CAPS, RATES, Instance
+from instances import FIXED
 from measuring import show
 from paper import WAYS
 
@@ -14,8 +14,8 @@ import epiplan
 from epiplan.engines.choice import solve
 from epiplan.engines.run import Settings
 
-CASES, CAP_SECONDS = 40, 300.0
-CUTS = ((2, 28), (3, 28), (4, 14))  # Steps, and their days.
+STEP, CAP_SECONDS = 28, 120.0
+CUTS = (1, 2, 3)  # Steps. With one, there is nothing to time but the start of the solver.
 
 
 def seconds(way: str, scenario: dict) -> float:
@@ -27,14 +27,10 @@ def seconds(way: str, scenario: dict) -> float:
 
 
 if __name__ == "__main__":
-    for steps, days in CUTS:
-        scenarios = [Instance(1, x, cap, CASES, days).scenario(steps * days) for x in RATES for cap in CAPS]
+    rows = []
+    for steps in map(int, sys.argv[1:] or CUTS):
+        scenarios = [each.scenario(steps * STEP) for each in FIXED if (each.problem, each.step) == (1, STEP)]
         times = np.array([[seconds(way, each) for way in ("literal", "bare")] for each in scenarios])
         ratios = times[:, 1] / times[:, 0]
-        row = [
-            f"{steps} of {days} days",
-            *np.median(times, axis=0),
-            np.exp(np.log(ratios).mean()),
-            ratios.max(),
-        ]
-        show(["Steps", "Median s, with", "Without", "Ratio, geometric mean", "Most"], [row])
+        rows.append([steps, *np.median(times, axis=0), np.exp(np.log(ratios).mean()), ratios.max()])
+    show(["Steps", "Median s, with", "Without", "Ratio, geometric mean", "Most"], rows)

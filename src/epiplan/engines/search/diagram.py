@@ -64,6 +64,8 @@ class Findings:
     """The typical side of a cell. 0 where no layer was too wide."""
     last_rise: int = 0
     """The last layer at which the least loss so far rose."""
+    last_merge: int = 0
+    """The last layer that had more states than the width."""
     branching: float = 1.0
     """Edges for each node."""
     exact: bool = True
@@ -279,6 +281,8 @@ class Pass:
         value: Array,
         memory: Indices,
     ) -> _Nodes:
+        if len(rows) > self._sorter.width:
+            self._found.last_merge = layer
         groups, count = self._sorter.groups(
             layer, moved.states, rows, spent, self._further(edges.cost, spent, value), memory
         )

@@ -65,7 +65,7 @@ class _Rounds:
                 # While the gap is wide, a better plan is the likelier gain.
                 search.find(min(2 * width, widest) if self._far else max(width // 3, first))
             if not (found.exact or run.settled):
-                width, pace = self._wider(width, search.widest(found.branching), seconds)
+                width, pace = self._wider(width, found, seconds)
 
     @property
     def _far(self) -> bool:
@@ -113,8 +113,9 @@ class _Rounds:
         if outclassed and not run.settled:
             restart(search)
 
-    def _wider(self, width: int, widest: int, seconds: float) -> tuple[int, Pace | None]:
+    def _wider(self, width: int, found: Findings, seconds: float) -> tuple[int, Pace | None]:
         """The next width. If there is time for only that pass, a pace for it to use what is left."""
+        widest = self.search.widest(found.branching)
         if widest < _LEAST_GROWTH * width:
             raise TooWide
         needed, run = self._needed_growth(width), self.run
@@ -126,7 +127,8 @@ class _Rounds:
         hopeless = self._helped and needed is not None and needed > _HOPELESS * math.log(max(affordable, 1))
         if affordable > wanted * spare and not hopeless:
             return min(math.ceil(width * wanted), widest), None
-        layers = int(min(self._patience + 2 if self._coasting else math.inf, self.search.automaton.layers))
+        wide = min(self._patience if self._coasting else math.inf, found.last_merge or math.inf)
+        layers = int(min(wide + 2, self.search.automaton.layers))
         pace = Pace(lambda: run.remaining, _LAST_PASS_SHARE, layers, math.inf, _TAPER * self._coasting)
         return min(max(math.ceil(width * affordable), 1), widest), pace
 

@@ -23,6 +23,7 @@ from epiplan.hybrid.pulses import sharp_moments
 _FIRST_WORK = 5e7  # Instructions times edges in the first pass.
 _FIRST_WIDTHS = (8, 1000)
 _FINEST, _FINEST_FOR_POINTS = 1e-12, 1e-8  # Relative errors allowed in an integration step.
+_SHARE_OF_CELL = 1 / 150  # The allowance for that error should stay well below what merging loses.
 _NEARLY_VALID = 1e-6  # A path that breaks a limit by a larger share is not worth verifying.
 _FACE_BYTES, _EDGE_BYTES, _TRAIL_BYTES = 24, 160, 6
 
@@ -112,8 +113,7 @@ class Search:
         """Raise the floor, or the earliest finish."""
         run, aim = self.run, replace(self._aims()[0], patience=patience)
         found = self.bound(aim, width, pace)
-        # Integration error should stay well below what merging loses.
-        self.accuracy = max(min(self.accuracy, found.cell_size / 20), self.accuracy / 30, _FINEST)
+        self.accuracy = max(min(self.accuracy, found.cell_size * _SHARE_OF_CELL), self.accuracy / 30, _FINEST)
         if aim.soonest and (found.paths or run.plan):
             steps = len(found.paths[0]) if found.paths else aim.layers + 1
             run.finish = max(run.finish, self.automaton.times[steps])

@@ -6,6 +6,7 @@ Entry [i][j] of a contact matrix is the number of people in group j that one per
 import re
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import cached_property
 
 import numpy as np
 
@@ -27,11 +28,11 @@ class Population:
     contacts: dict[str, list[list[Fraction]]]
     """By setting. Empty for proportionate mixing."""
 
-    @property
+    @cached_property
     def total(self) -> Fraction:
         return sum(self.sizes, Fraction(0))
 
-    @property
+    @cached_property
     def shares(self) -> list[Fraction]:
         return [size / self.total for size in self.sizes]
 

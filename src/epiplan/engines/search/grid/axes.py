@@ -17,7 +17,6 @@ from epiplan.hybrid.problem import Problem, Variable
 
 COST = "@cost"
 """A state for what has been paid, where a budget limits that and the objective is something else."""
-_MOST_RATIOS = 5
 _SCALE_SIDE = 0.25  # Of the coarsest cells, in the logarithm.
 _POOL_SIDE, _RATIO_SIDE, _COST_SIDE = 0.025, 0.2, 0.05  # As shares of their highest.
 _POOL_FLOOR = (
@@ -77,7 +76,7 @@ def axes_of(
     if problem.earliest or objective.kind == "peak" or objective.peaks:
         return None
     shape = reshaped(problem, Rates(problem, schedule, list(highest)))
-    if shape is None or len(shape.ratios) > _MOST_RATIOS:
+    if shape is None:
         return None
     new, formulas = shape.problem, shape.formulas
     most = {each.name: each.upper for each in new.states}

@@ -25,6 +25,7 @@ from epiplan.formulas.ranges import ranges
 from epiplan.hybrid.problem import Problem, Variable
 
 SCALE, POOL, _EVERYONE = "@scale", "@pool", "@everyone"
+_MOST_RATIOS = 5
 _SPARE = 1 + 1e-12  # Keeps rounding from tightening a bound.
 
 
@@ -39,9 +40,13 @@ class Reshaped:
 
 
 def reshaped(problem: Problem, rates: Rates) -> Reshaped | None:
-    """None unless there is exactly one outbreak, and it has begun."""
+    """None unless there is exactly one outbreak, in few states, and it has begun."""
     bounds, roles = {each.name: each.bounds for each in problem.states}, roles_of(rates)
-    if roles is None or not any(rates.start[name] > 0 for name in roles.core):
+    if (
+        roles is None
+        or len(roles.core) > _MOST_RATIOS + 1
+        or not any(rates.start[name] > 0 for name in roles.core)
+    ):
         return None
     new, old = _coordinates(roles, rates)
     members = roles.pool if roles.pool[1:] else []
