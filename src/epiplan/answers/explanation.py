@@ -47,13 +47,19 @@ class Explanation:
 
 
 def explain(answer: Answer) -> Explanation:
-    found, clock = Explanation(), Deadline.after(math.inf)
+    found, clock, cancel = Explanation(), Deadline.after(math.inf), None
     if (settings := answer.settings) is not None:
         left = max(settings.time_limit - answer.outcome.seconds, 0.0)
         overtime = _OVERTIME_SHARE * settings.time_limit + _OVERTIME_SECONDS
         clock = Deadline.after(left + overtime)
+        # A search that was cancelled is still explained. A cancel that comes later spares the slow parts.
+        cancel = None if settings.cancel is None or settings.cancel.is_set() else settings.cancel
     with suppress(Stop, KeyboardInterrupt):
         _replay(answer, found, clock.check)
+        if answer.outcome.plan is not None and answer.valid:
+            check = replace(clock, cancel=cancel).check
+            found.fresh = _fresh(answer, answer.outcome.plan, check)
+            found.fragility = fragility(answer, check)
         if settings is not None and answer.outcome.stopped != INTERRUPTED:
             limit = Deadline.after(min(clock.left, _MOST_SECONDS), settings.cancel)
             _search_beside(answer, found, SideSearches(answer, limit))
@@ -82,9 +88,6 @@ def _replay(answer: Answer, found: Explanation, check: Callable[[], None]) -> No
     found.unmitigated = replayed_limits(
         replace(written, temporal=on_states), scenario.runs, untouched(problem, end), held, check=check
     )
-    if plan is not None and answer.valid:
-        found.fresh = _fresh(answer, plan, check)
-        found.fragility = fragility(answer, check)
 
 
 def _fresh(answer: Answer, plan: Plan, check: Callable[[], None]) -> tuple[int, int] | None:

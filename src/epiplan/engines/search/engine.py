@@ -20,9 +20,7 @@ _IN_REACH = 2.5  # A pass that should close the gap is tried if there is time fo
 _HOPELESS = 1.2  # If closing it needs this power of the growth that there is time for, one pass gets all.
 _WIDE_GAP = 0.25
 _HEAD_START, _LAST_PASS_SHARE = 0.1, 0.95  # Shares of the time.
-_SLOW_BEAM = (
-    0.02  # Many rules make a beam slow. After one that takes this share of the time, all are focused.
-)
+_SLOW_BEAM = 0.02  # Many rules make a beam slow. After one takes this share of the time, all are focused.
 _LONGER = 1.3  # A wider pass may go on rising for this many times the layers.
 _TAPER = 3.0  # Where boxes end too wide, early merges did the most harm, so early layers get more cells.
 _PASS_MARGIN = 1.2  # A pass may take this much longer than its width suggests.
