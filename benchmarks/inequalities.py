@@ -15,7 +15,7 @@ from epiplan.engines.choice import solve
 from epiplan.engines.run import Settings
 
 STEP, CAP_SECONDS = 28, 120.0
-CUTS = (1, 2, 3)  # Steps. With one, there is nothing to time but the start of the solver.
+CUTS = (2, 3)  # Steps.
 
 
 def seconds(way: str, scenario: dict) -> float:
