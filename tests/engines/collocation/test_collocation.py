@@ -11,6 +11,7 @@ from support.scenarios import flows, sir, template
 
 import epiplan
 from epiplan.engines.collocation import notches
+from epiplan.engines.run import Run, Settings, Stop
 from epiplan.engines.smooth import nlp
 from epiplan.scenario.file.reading import changed
 
@@ -122,6 +123,18 @@ def test_a_state_is_held_to_its_bound(monkeypatch):
     domain.each_step("Dt == 1")
     domain.final_reward("x")
     assert epiplan.solve(domain, horizon=30).objective == pytest.approx(0.2, rel=1e-4)
+
+
+def test_a_pass_that_is_cut_short_leaves_its_bound(monkeypatch):
+    def cut_short(search, *_):
+        search.run.raise_floor(1e-3)
+        raise Stop
+
+    monkeypatch.setattr(notches.Search, "bound", cut_short)
+    run = Run(epiplan.load(draining()).problem, Settings())
+    with pytest.raises(Stop):
+        notches.bound_by_intervals(run)
+    assert run.floor == 1e-3
 
 
 def test_doing_nothing_is_optimal_where_it_is_valid():

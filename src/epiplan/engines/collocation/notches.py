@@ -180,7 +180,10 @@ def bound_by_intervals(run: Run) -> str:
         width = max(usual // _GROWTH**3, 1)  # Wide boxes can be far slower to move than points.
         while True:
             began, before = run.seconds, run.floor
-            found = boxes.bound(Aim(boxes.automaton.layers, run.cutoff), width)
+            try:
+                found = boxes.bound(Aim(boxes.automaton.layers, run.cutoff), width)
+            finally:
+                run.raise_floor(boxes.run.floor)  # From a pass that was cut short.
             run.raise_floor(found.floor if found.floor > NO_BOUND else -math.inf)
             seconds = run.seconds - began
             telling = width > usual or seconds > _LONG_PASS
