@@ -184,3 +184,5 @@ def test_after_a_fit_the_past_stands_and_the_drift_goes_on(tmp_path):
     sampler = simulated(scenario.changed(longer), judged.rules)[0].sampler
     assert np.diff([*sampler.rows.days, scenario.problem.hold_until]).max() == 7
     assert len(sampler.runs("fresh")) == len(judging)
+    chosen, judging = ({x["ward_days"] for x in sampler.runs(use)} for use in ("choice", "fresh"))
+    assert (len(chosen), len(judging), len(chosen | judging)) == (626, 653, 1279)

@@ -18,7 +18,7 @@ from epiplan.scenario.file.reading import changed, validated
 from epiplan.scenario.file.schema import Spec
 from epiplan.scenario.file.syntax import parse_toml
 from epiplan.scenario.labels import Labels
-from epiplan.scenario.model.draws import Draws, draws_of
+from epiplan.scenario.model.draws import Draws, draws_of, fresh_draws
 from epiplan.scenario.model.equations import Model
 from epiplan.scenario.model.flow_checks import check_flows
 from epiplan.scenario.model.groups import population_of
@@ -143,8 +143,8 @@ class Scenario:
             problem = replace(self.problem, parameters=self.inputs.resolved(fit.best))
         if fit.drift:
             problem = fit.drift.steering(problem, self.model.states)
-        own = self.draws.planned
-        draws = Draws(_paired(own, fit.draws.planned), _paired(self.draws.fresh or own, fit.draws.fresh))
+        own, fresh = self.draws.planned, fresh_draws(self.spec.uncertainty, len(fit.draws.fresh))
+        draws = Draws(_paired(own, fit.draws.planned), _paired(fresh or own, fit.draws.fresh))
         return replace(
             self, problem=problem, draws=draws, variants=_resolved(self.inputs, draws, "draws"), fitted=fit
         )

@@ -11,6 +11,7 @@ from support.scenarios import periods, template
 
 import epiplan
 from epiplan.examples import companions
+from epiplan.fitting.drifting import inference
 from epiplan.scenario.file.reading import changed
 
 WELL, ILL, INFECTED = epidemic(70)
@@ -37,20 +38,29 @@ def test_transmission_and_the_reproduction_number_follow_the_truth(past):
     assert "no noisier than Poisson" in str(past[1])
 
 
-def test_the_first_free_decision_starts_from_the_latest_rows(past, tmp_path):
-    past[1].save(tmp_path / "fit.json")
-    loaded = epiplan.load(past[0], fit=tmp_path / "fit.json").changed({"limits.always": ["I <= 2e6"]})
+def test_the_first_free_decision_starts_from_the_latest_rows(tmp_path):
+    # Exact rows: Poisson noise alone moves the last state by 1%, and a day's shift only by 2%.
+    scenario = fitting(tmp_path, ILL[:42], {"quantity": "I"}, {"start": FIRST + timedelta(7)})
+    epiplan.fit(scenario, keep=periods((56, "open"))).save(tmp_path / "fit.json")
+    loaded = epiplan.load(scenario, fit=tmp_path / "fit.json").changed({"limits.always": ["I <= 2e6"]})
     result = epiplan.plan(loaded)
     path, beta = result.trajectory(), np.median([float(run["beta"]) for run in loaded.runs])
     assert (result.status, result.verification.verdict, loaded.warnings) == ("optimal", "proved", ())
     for day in loaded.fitted.drift.cuts:
-        assert path["I"][day] == pytest.approx(ILL[day + 7], rel=0.015)
+        assert path["I"][day] == pytest.approx(ILL[day + 7], rel=0.0075)
     assert day == result.to_dict()["kept_until_day"] == 35
     assert np.log(path["I"][42] / path["I"][35]) / 7 == pytest.approx(
         beta * WELL[45] / PEOPLE - GAMMA, abs=0.002
     )
     assert "each draw holds its last value" in " ".join(str(result).split())
     assert "beta" in result.to_dict()["held_constant"]
+
+
+def test_few_fresh_draws_share_their_noise_sizes(tmp_path, monkeypatch):
+    made, drawn = [], inference.drawn
+    monkeypatch.setattr(inference, "drawn", lambda *args: made.append(drawn(*args)) or made[-1])
+    fresh = epiplan.fit(fitting(tmp_path, noisy(INFECTED[:42]))).to_dict()["fresh"]
+    assert len(np.unique(made[0].sizes[0])) > len(fresh) / 5 > 150
 
 
 def test_a_what_if_changes_the_fitted_days_and_a_second_fit_replaces_the_first(past):

@@ -26,6 +26,7 @@ _VAGUE = 0.8  # The posterior's standard deviation, where the prior's is 1.
 _PINNED = 2.6  # The prior's standard deviations from its centre: the outer 0.5% of an even range.
 _AT_BOUND = 0.005  # Of a walk's range.
 _SAVED_NUMBERS = 60_000  # About 2 MB of a saved fit.
+_SHARING = 4  # Saved draws with the same noise sizes. Many would not judge an alert rule independently.
 _STRAY = 0.02
 
 
@@ -39,7 +40,8 @@ def fit_with_drift(evidence: Evidence, until: int, generator: np.random.Generato
     _check_size(latents)
     sizes, count = Sizes(latents), _saved_draws(evidence, len(walks))
     found = smoothed(latents, sizes, generator)
-    members = drawn(latents, sizes, found, max(count, BAND_DRAWS), generator)
+    kinds = min(count, BAND_DRAWS) // _SHARING
+    members = drawn(latents, sizes, found, max(count, BAND_DRAWS), kinds, generator)
     handed, ahead = continued(latents, sizes, members, 0, generator), generator.spawn(1)[0]
     cuts, extras, miss = retraced(latents, handed, count)
     steps = np.exp(members.sizes[sizes.steps])

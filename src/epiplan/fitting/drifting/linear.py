@@ -14,7 +14,7 @@ from epiplan.formulas.program import Array
 
 _REACH = 4.0  # How many of the prior's standard deviations a size may stray.
 _NUDGE = 1e-3
-_THINNING = 2, 8  # Moves between draws: fewest and most.
+_THINNING = 2, 4  # Moves between draws: fewest and most.
 _WORK = 4e7  # Multiplications between draws. Large fits, whose sizes are better known, make fewer moves.
 _TUNING_MOVES = 20
 _BEST_ACCEPTANCE = 0.57  # Of Langevin moves (Roberts and Rosenthal, 1998).

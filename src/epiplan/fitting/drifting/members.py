@@ -16,7 +16,6 @@ from epiplan.fitting.drifting.smoothing import MOST_LOG, NUDGE, Smoothed
 from epiplan.formulas.program import Array
 from epiplan.scenario.model.equations import Model
 
-_SIZE_DRAWS = 40
 _OFFERED = 6  # For each draw that is kept.
 _VOLATILITY = 0.5
 """The coming weeks may be calmer or wilder than the fitted ones: the spread of that ratio's logarithm."""
@@ -40,11 +39,12 @@ class Members:
 
 
 def drawn(
-    latents: Latents, sizes: Sizes, found: Smoothed, count: int, generator: np.random.Generator
+    latents: Latents, sizes: Sizes, found: Smoothed, count: int, kinds: int, generator: np.random.Generator
 ) -> Members:
+    """The draws take turns at `kinds` samples of the sizes."""
     linear, at, model = found.linear, found.tangent, latents.evidence.scenario.model
-    chain = linear.sampled(found.scores, _SIZE_DRAWS, generator)
-    turns = np.arange(count) % _SIZE_DRAWS
+    chain = linear.sampled(found.scores, kinds, generator)
+    turns = np.arange(count) % kinds
     points, logs = np.empty((latents.size, count)), linear.logs(chain).T[:, turns]
     for turn, scores in enumerate(chain):
         wanted = int((turns == turn).sum())

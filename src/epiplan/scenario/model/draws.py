@@ -33,15 +33,20 @@ def draws_of(spec: Uncertainty | None, inputs: Inputs, folder: Folder) -> Draws:
                 inputs.targets(name)
                 if low > high:
                     raise InputError(f"{low:g} is above {high:g}. Write the lower end first.")
-        planned, fresh = np.random.default_rng(spec.seed).spawn(2)
-        return Draws(_sampled(spec, planned, spec.draws), _sampled(spec, fresh, FRESH_DRAWS))
+        return Draws(_sampled(spec, 0, spec.draws), fresh_draws(spec))
     if isinstance(spec.draws, TableFile):
         with located("uncertainty.draws"):
             return Draws(_tabled(spec.draws, inputs, folder))
     return Draws(tuple(spec.draws or ()))
 
 
-def _sampled(spec: Uncertainty, generator: np.random.Generator, count: int) -> tuple[Overrides, ...]:
+def fresh_draws(spec: Uncertainty | None, at_least: int = 0) -> tuple[Overrides, ...]:
+    """Only ranges have any."""
+    return _sampled(spec, 1, max(FRESH_DRAWS, at_least)) if spec and spec.ranges else ()
+
+
+def _sampled(spec: Uncertainty, stream: int, count: int) -> tuple[Overrides, ...]:
+    generator = np.random.default_rng(spec.seed).spawn(2)[stream]
     low, high = np.array(list(spec.ranges.values())).T
     table = generator.uniform(low, high, (count, len(low)))
     return tuple(dict(zip(spec.ranges, row, strict=True)) for row in table.tolist())
