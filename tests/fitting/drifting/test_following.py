@@ -56,6 +56,17 @@ def test_the_first_free_decision_starts_from_the_latest_rows(tmp_path):
     assert "beta" in result.to_dict()["held_constant"]
 
 
+def test_noisy_rows_hand_over_the_true_state_on_average(tmp_path):
+    ratios, kept = [], periods((56, "open"))
+    for seed in range(6):
+        rows = noisy(ILL[:42], seed)
+        scenario = fitting(tmp_path, rows, {"quantity": "I"}, {"start": FIRST + timedelta(7)})
+        loaded = epiplan.load(scenario, fit=epiplan.fit(scenario, keep=kept))
+        path = epiplan.check(loaded, kept).trajectory()
+        ratios.append([path["I"][day] / ILL[day + 7] for day in loaded.fitted.drift.cuts])
+    assert np.mean(ratios, axis=0) == pytest.approx(1, rel=0.015)
+
+
 def test_few_fresh_draws_share_their_noise_sizes(tmp_path, monkeypatch):
     made, drawn = [], inference.drawn
     monkeypatch.setattr(inference, "drawn", lambda *args: made.append(drawn(*args)) or made[-1])
